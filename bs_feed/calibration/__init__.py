@@ -1,0 +1,1 @@
+"""Real prices in, a market out."""

@@ -1,0 +1,1 @@
+"""What prices do: the distribution, volatility, bar shapes, calendars and events."""
