@@ -1,0 +1,125 @@
+"""What is written down while backtrader runs, and its reading as a `Backtest`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import backtrader as bt
+import numpy as np
+from numpy.typing import NDArray
+
+from bs_feed.errors import BsFeedError
+from bs_feed.harness.backtest.metrics import measure
+from bs_feed.harness.backtest.records import Backtest, Fill, Trade
+
+_STOPS = (bt.Order.Stop, bt.Order.StopLimit, bt.Order.StopTrail, bt.Order.StopTrailLimit)
+_REFUSED = (bt.Order.Margin, bt.Order.Rejected)
+
+
+class Ledger:
+    """The account at each step of the engine, and what became of its orders.
+
+    Steps are not always bars: a set-up can resample a feed or add another. So everything is
+    noted by backtrader's date number, and placed on the path's bars at the end.
+    """
+
+    def __init__(self, stamps: NDArray[np.float64]) -> None:
+        self._stamps = stamps
+        self.starting_cash = math.nan
+        self.times: list[float] = []
+        self.values: list[float] = []
+        self.holdings: list[float] = []
+        self.deposits: dict[int, float] = {}  # by step
+        self._fills: list[tuple[float, str, float, float, str]] = []
+        self._stop_slips: list[float] = []
+        self._refused: set[int] = set()
+        self._rejected_orders = 0
+
+    def note_order(self, order: Any) -> None:
+        """Take in one of the broker's notifications."""
+        if order.status in _REFUSED and order.ref not in self._refused:
+            self._refused.add(order.ref)
+            # A bracket's exits fall with its entry: that is one refusal, not three.
+            if order.parent is None or order.parent.status not in _REFUSED:
+                self._rejected_orders += 1
+        for bit in order.executed.iterpending():
+            self._fills.append(
+                (bit.dt, order.data._name, bit.size, bit.price, order.getordername())
+            )
+            if order.exectype in _STOPS:
+                beyond = (bit.price / order.created.price - 1) * math.copysign(1, bit.size)
+                self._stop_slips.append(max(0.0, beyond))
+
+    def bars_at(self, times: Sequence[float]) -> NDArray[np.intp]:
+        """The number of the last bar at or before each of `times`."""
+        return np.maximum(np.searchsorted(self._stamps, times, side="right") - 1, 0)
+
+    def read(
+        self,
+        strategies: Sequence[Any],
+        *,
+        closes: Sequence[NDArray[np.float64]],
+        bars_per_year: float,
+        ruin: float,
+    ) -> Backtest:
+        """The finished run."""
+        step_bars = np.maximum.accumulate(self.bars_at(self.times))
+        values = np.array([self.starting_cash, *self.values])
+        if not np.isfinite(values).all():
+            raise BsFeedError(
+                f"The account's value became {values[-1]} at bar {step_bars[-1]}. Look for an "
+                "order whose size or price is NaN, or a commission scheme that returns NaN."
+            )
+        values = np.maximum(values, 0.0)
+        # For each bar, how many steps had been made by its close: an index into `values`.
+        steps = np.searchsorted(step_bars, np.arange(len(self._stamps)), side="right")
+        equity, growth = values[steps], self._growth(values)[steps]
+        holdings = np.array([0.0, *self.holdings])[steps]
+        if len(step_bars):
+            holdings[step_bars[-1] + 1 :] = 0.0  # a run that stops early is in cash from there
+        trades = self._closed_trades(strategies)
+        fill_bars = self.bars_at([fill[0] for fill in self._fills]).tolist()
+        return Backtest(
+            equity=equity,
+            growth=growth,
+            starting_cash=self.starting_cash,
+            fills=[Fill(bar, *fill[1:]) for bar, fill in zip(fill_bars, self._fills, strict=True)],
+            trades=trades,
+            metrics=measure(
+                equity=equity,
+                growth=growth,
+                holdings=holdings,
+                closes=closes,
+                trades=trades,
+                rejected_orders=self._rejected_orders,
+                stop_slips=self._stop_slips,
+                bars_per_year=bars_per_year,
+                ruin=ruin,
+            ),
+        )
+
+    def _growth(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The value of one share in the account, were it a fund: deposits buy more shares."""
+        shares = np.full(len(values), self.starting_cash)
+        for step, deposit in self.deposits.items():
+            # Money moves between two closes, so it is at risk for the whole of the next bar.
+            if values[step] + deposit > 0:
+                shares[step + 1 :] = shares[step] * (1 + deposit / values[step])
+        return values / shares
+
+    def _closed_trades(self, strategies: Sequence[Any]) -> list[Trade]:
+        closed = [
+            trade
+            for strategy in strategies
+            for by_id in strategy._trades.values()
+            for trades in by_id.values()
+            for trade in trades
+            if trade.isclosed
+        ]
+        closed.sort(key=lambda trade: (trade.dtclose, trade.ref))
+        entries = self.bars_at([trade.dtopen for trade in closed]).tolist()
+        exits = self.bars_at([trade.dtclose for trade in closed]).tolist()
+        return [
+            Trade(t.data._name, entry, exit_, bool(t.long), t.price, t.pnlcomm, t.commission)
+            for t, entry, exit_ in zip(closed, entries, exits, strict=True)
+        ]
