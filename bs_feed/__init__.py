@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from bs_feed.market.distribution import BlackSwan
     from bs_feed.market.events import BearMarket, Crash, FlashCrash, Gap, Halt, VolatilitySpike
     from bs_feed.market.market import Market
+    from bs_feed.market.regimes import Regimes
     from bs_feed.market.universe import Universe
-    from bs_feed.market.volatility import Garch, LongMemory, Regimes
+    from bs_feed.market.volatility import Garch, LongMemory
 
 __all__ = [
     "BearMarket",
@@ -59,7 +60,8 @@ _HOMES = {
     "market.events": ("BearMarket", "Crash", "FlashCrash", "Gap", "Halt", "VolatilitySpike"),
     "market.market": ("Market",),
     "market.universe": ("Universe",),
-    "market.volatility": ("Garch", "LongMemory", "Regimes"),
+    "market.volatility": ("Garch", "LongMemory"),
+    "market.regimes": ("Regimes",),
 }
 
 

@@ -1,0 +1,24 @@
+"""Array types, and the one recursion that every persistent quantity follows."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def recur(carry: float | Floats, drive: Floats, before: float) -> Floats:
+    """Solve `x[t] = carry[t] * x[t - 1] + drive[t]`, where `x[-1]` is `before`.
+
+    That is a bidiagonal system. BLAS solves it as fast as `scipy.signal.lfilter`, lets `carry`
+    vary, and loads in a third of the time, which every worker process pays.
+    """
+    from scipy.linalg import blas
+
+    bands = np.empty((2, len(drive) + 1), order="F")
+    bands[0, 0], bands[0, 1:], bands[1] = 0.0, -carry, 1.0
+    values = np.empty(len(drive) + 1)
+    values[0], values[1:] = before, drive
+    solved: Floats = blas.dtbsv(1, bands, values, trans=1, diag=1, overwrite_x=1)
+    return solved[1:]

@@ -1,0 +1,116 @@
+"""Turns one asset's shocks into bars, a block at a time."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bs_feed.market.arrays import Floats, recur
+from bs_feed.market.bars import Bars
+from bs_feed.market.barshape import wicks
+from bs_feed.market.clock import Ticks
+from bs_feed.market.events import Effects
+from bs_feed.market.hooks import HookRun
+from bs_feed.market.prices import PriceWalk
+from bs_feed.market.rhythm import Rhythm
+from bs_feed.market.shocks import Shocks
+
+if TYPE_CHECKING:
+    from bs_feed.market.market import Market
+
+# Overlapping events multiply volatility; beyond this the product would overflow.
+_MOST_LOG_VOLATILITY = math.log(1e4)
+# A forced move widens its bar as if it had been a draw of this many standard deviations.
+_FORCED_MOVE_SIGMAS = 3.0
+
+
+class BarMaker:
+    def __init__(self, market: "Market", unseen: Shocks | None) -> None:
+        self._market = market
+        self._hook = None
+        if market.volatility is not None and unseen is not None:
+            law = market._shock_law
+            self._hook = HookRun(market.volatility, market.mu, market.sigma, law, unseen)
+        self.rhythm = Rhythm(market)
+        self._direction = _Direction(market.autocorrelation, market.half_life)
+        self._walk = PriceWalk(market.start_price, market.tick_size, market.max_move)
+        self._volume_mood: float | None = None
+
+    def take(self, shocks: Shocks, ticks: Ticks, effects: Effects | None) -> Bars:
+        market, count = self._market, len(shocks.size)
+        sigma, drift = self._hook.take(shocks) if self._hook else (np.full(count, market.sigma), 0)
+        if effects:
+            sigma = sigma * np.exp(np.minimum(effects.log_volatility, _MOST_LOG_VOLATILITY))
+        excitement = sigma * shocks.spread
+        sigma = sigma * self.rhythm.scales(ticks)
+        if effects:
+            sigma = sigma * np.sqrt(effects.halted + 1)
+            drift = drift + market.mu * effects.halted + effects.move
+
+        change = self._direction.apply(sigma * shocks.size) + (market.mu + drift)
+        sigma = sigma * self._direction.scale
+        spread = sigma * shocks.spread
+        if effects:
+            spread = np.maximum(spread, np.abs(effects.move) / _FORCED_MOVE_SIGMAS)
+            forced = np.abs(effects.move) + np.abs(effects.gap) + np.abs(effects.dip)
+            excitement = np.maximum(excitement, forced / _FORCED_MOVE_SIGMAS)
+
+        prices = self._walk.take(_moves(change, spread, shocks, effects))
+        volume = self._volume(excitement, ticks, shocks)
+        return Bars(ticks.time, prices[0], prices[1], prices[2], prices[3], volume, sigma)
+
+    def _volume(self, excitement: Floats, ticks: Ticks, shocks: Shocks) -> Floats:
+        market = self._market
+        carry = math.exp(-1 / market.volume_bars)
+        drive = shocks.volume * (market.volume_noise * math.sqrt(1 - carry**2))
+        if self._volume_mood is None:
+            drive[0] = shocks.volume[0] * market.volume_noise
+        mood = recur(carry, drive, self._volume_mood or 0.0)
+        self._volume_mood = float(mood[-1])
+        level = np.log(np.maximum(excitement / market.sigma, 1e-6)) * market.volume_response
+        volume: Floats = np.exp(level + mood) * (market.volume * self.rhythm.activity(ticks))
+        # Thin volumes are coins or lots, which come in fractions.
+        return np.ceil(volume) if market.volume >= 100 else volume
+
+
+def _moves(change: Floats, spread: Floats, shocks: Shocks, effects: Effects | None) -> Floats:
+    """Open, high, low and close as log moves from the previous close, along one Brownian path."""
+    gap, high, low, close = moves = np.empty((4, len(change)))
+    share = shocks.gap_share
+    session = np.maximum(spread * np.sqrt(1 - share), 1e-150)
+    gap[:] = share * change + np.sqrt(share) * session * shocks.gap
+    close[:] = change
+    above, below = wicks(change - gap, session, shocks.high, shocks.low)
+    if shocks.mirrored:
+        above, below = below, above
+    np.add(np.maximum(gap, change), above, out=high)
+    np.subtract(np.minimum(gap, change), below, out=low)
+    if effects:
+        np.maximum(high, gap + effects.dip, out=high)
+        np.minimum(low, gap + effects.dip, out=low)
+        moves += effects.gap
+    return moves
+
+
+class _Direction:
+    """Planted dependence in direction, scaled so that the variance of returns stays as it was."""
+
+    def __init__(self, autocorrelation: float, half_life: float | None) -> None:
+        self._echo = autocorrelation
+        self._kept = 1.0 if half_life is None else 0.5 ** (1 / half_life)
+        self.scale = math.sqrt(
+            (1 - self._echo * self._kept) * (1 + self._echo) * (1 + self._kept) / 2
+        )
+        self._last_push = self._stretch = 0.0
+
+    def apply(self, surprises: Floats) -> Floats:
+        pushes = surprises * self.scale
+        if self._echo:
+            pushes = recur(self._echo, pushes, self._last_push)
+            self._last_push = float(pushes[-1])
+        if self._kept == 1:
+            return pushes
+        stretches = recur(self._kept, pushes, self._stretch)
+        changes = np.diff(stretches, prepend=self._stretch)
+        self._stretch = float(stretches[-1])
+        return changes

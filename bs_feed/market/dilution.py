@@ -1,0 +1,95 @@
+"""How much of the correlation of directions survives in returns.
+
+A return is a direction times a size. Where two assets' sizes differ from bar to bar, their
+returns correlate less than their directions do. A universe makes up for that, so that the
+correlation it is given is the one its returns show.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermevander
+
+from bs_feed.market.arrays import Floats
+from bs_feed.market.hooks import HookRun, warm_up_bars
+from bs_feed.market.joint import JointSource, Mixing
+from bs_feed.market.randomness import LIVE
+from bs_feed.market.rhythm import Rhythm
+from bs_feed.market.shocks import GapShares
+from bs_feed.market.volatility import LongMemory
+
+if TYPE_CHECKING:
+    from bs_feed.market.market import Market
+
+_SCORES = (np.arange(-400, 400) + 0.5) / 57
+_DEGREES = 16
+_TRIAL_BLOCKS, _TRIAL_BLOCK = 8, 4096
+
+
+def dilution(markets: Sequence["Market"], direction: Floats, size: Floats) -> Floats:
+    """For each pair, the correlation of returns over that of directions."""
+    spreads = np.array([market._shock_law.prior_spreads(_SCORES) for market in markets])
+    of_shocks = _mean_products(spreads, size) * _of_rhythms(list(map(Rhythm, markets)), size)
+    hooks = [market.volatility or LongMemory(fast_std=0, slow_std=0) for market in markets]
+    known = [hook for hook in hooks if isinstance(hook, LongMemory)]
+    if len(known) == len(hooks):
+        return _normalised(of_shocks * _of_long_memory(known, direction, size))
+    return _normalised(of_shocks * _of_any_hooks(markets, direction, size))
+
+
+def _normalised(products: Floats) -> Floats:
+    scales = np.sqrt(np.diag(products))
+    result: Floats = products / np.outer(scales, scales)
+    return result
+
+
+def _mean_products(values: Floats, correlation: Floats) -> Floats:
+    """`E[f_i(x_i) f_j(x_j)]` for correlated normal scores, by Mehler's expansion."""
+    weights = np.exp(-(_SCORES**2) / 2)
+    moments = (values * weights / weights.sum()) @ hermevander(_SCORES, _DEGREES)
+    terms = (
+        np.outer(moment, moment) * correlation**degree / math.factorial(degree)
+        for degree, moment in enumerate(moments.T)
+    )
+    return sum(terms, np.zeros_like(correlation))
+
+
+def _of_rhythms(rhythms: Sequence[Rhythm], size: Floats) -> Floats:
+    shares = np.array([rhythm.first_shares(_SCORES) for rhythm in rhythms])
+    overlap = _mean_products(np.sqrt(shares), size) + _mean_products(np.sqrt(1 - shares), size)
+    slots = np.array([rhythm.slot_scales for rhythm in rhythms])
+    firsts = np.array([rhythm.first_scale for rhythm in rhythms])
+    after_pause = np.outer(firsts, firsts) * overlap - np.outer(slots[:, 0], slots[:, 0])
+    products: Floats = slots @ slots.T + rhythms[0].gaps_per_day * after_pause
+    return products
+
+
+def _of_long_memory(hooks: Sequence[LongMemory], direction: Floats, size: Floats) -> Floats:
+    stds, carries, leverages = np.transpose([hook._factors() for hook in hooks], (1, 2, 0))
+    kicks = stds * np.sqrt(1 - carries**2)
+    led, free = kicks * leverages, kicks * np.sqrt(1 - leverages**2)
+    covariance = np.zeros_like(size)
+    for f, g in np.ndindex(len(stds), len(stds)):
+        shared = np.outer(led[f], led[g]) * direction + (f == g) * np.outer(free[f], free[g]) * size
+        covariance += shared / (1 - np.outer(carries[f], carries[g]))
+    return np.exp(covariance)
+
+
+def _of_any_hooks(markets: Sequence["Market"], direction: Floats, size: Floats) -> Floats:
+    """No formula is known, so measure on a fixed trial path."""
+    laws = [market._shock_law for market in markets]
+    source = JointSource(laws, Mixing.of(direction, size, 0), 0, 0, LIVE)
+    no_gaps: list[GapShares] = [np.zeros_like] * len(markets)
+    unseen = source.take(max(warm_up_bars(market.volatility) for market in markets), no_gaps)
+    runs = [
+        market.volatility and HookRun(market.volatility, market.mu, market.sigma, law, shocks)
+        for market, law, shocks in zip(markets, laws, unseen, strict=True)
+    ]
+    products = np.zeros_like(size)
+    for _ in range(_TRIAL_BLOCKS):
+        blocks = zip(runs, source.take(_TRIAL_BLOCK, no_gaps), strict=True)
+        sigmas = np.array([run.take(b)[0] if run else np.ones(_TRIAL_BLOCK) for run, b in blocks])
+        products += sigmas @ sigmas.T
+    return products

@@ -1,0 +1,199 @@
+"""The description of one market."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self, cast
+
+from bs_feed.errors import InputError, InputTypeError
+from bs_feed.market.calendar import Timetable, parse_calendar, timetable
+from bs_feed.market.checks import known_keywords, number, suggest, whole
+from bs_feed.market.description import Description
+from bs_feed.market.distribution import BlackSwan
+from bs_feed.market.events import Event, check_events
+from bs_feed.market.files import PathLike
+from bs_feed.market.hooks import BuiltInHook, Volatility, check_hook
+from bs_feed.market.interval import parse_interval, parse_moment, parse_session
+from bs_feed.market.path import MarketPath
+from bs_feed.market.randomness import resolve_seed
+from bs_feed.market.shocks import ShockLaw, ShockSource
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MODEL_VERSION = 1
+LAWS = ("black-swan", "normal")
+
+# Filled in from the interval when the market is made.
+_BY_INTERVAL = cast(float, None)
+_A_DAY_OF = {"sigma": (0.01, 0.5), "volume": (1e6, 1.0), "volume_bars": (20.0, -1.0)}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Market(Description):
+    """A frozen, validated description of a market. It holds no random state.
+
+    `mu` and `sigma` are the mean and standard deviation of one bar's close-to-close log return.
+    Left out, `sigma` is 1% a trading day. docs/markets.md describes every field.
+    """
+
+    mu: float = 0.0
+    sigma: float = _BY_INTERVAL
+    a: float = 1.6
+    b: float = 1.0
+    skew: float = 0.0
+    law: str = "black-swan"
+    volatility: Volatility | None = None
+    autocorrelation: float = 0.0
+    half_life: float | None = None
+    start_price: float = 100.0
+    gap_share: float = 0.2
+    gap_spread: float = 0.2
+    tick_size: float | None = None
+    max_move: float | None = None
+    volume: float = _BY_INTERVAL
+    volume_response: float = 0.6
+    volume_noise: float = 0.3
+    volume_bars: float = _BY_INTERVAL
+    interval: str = "1d"
+    calendar: str = "weekdays"
+    session: tuple[str, str] | None = None
+    start: str = "2000-01-03"
+    profile: tuple[float, ...] | None = None
+    events: Sequence[Event] = ()
+    source: str = field(default="", compare=False, repr=False)
+    model_version: int = MODEL_VERSION
+
+    def __post_init__(self) -> None:
+        if whole("model_version", self.model_version, least=1) > MODEL_VERSION:
+            raise InputError(
+                f"model_version={self.model_version} is newer than this bs-feed, which knows "
+                f"versions up to {MODEL_VERSION}. Upgrade bs-feed."
+            )
+        self._check_time()
+        for name, (daily, power) in _A_DAY_OF.items():
+            if getattr(self, name) is None:
+                self._set(name, daily * self._timetable.days_per_bar**power)
+        self._check_returns()
+        self._check_bars()
+        self._set("events", check_events(self.events, self.start))
+        self._set("source", str(self.source))
+
+    @classmethod
+    def preset(cls, name: str, **changes: Any) -> "Market":
+        """A market fitted to real prices, such as "equity-index", with any field changed."""
+        from bs_feed.market import storage
+
+        return storage.only(Market, storage.load_preset(name), name).replace(**changes)
+
+    @classmethod
+    def load(cls, path: PathLike, **changes: Any) -> "Market":
+        """The market that `save` wrote, with any field changed. Loading runs no code."""
+        from bs_feed.market import storage
+
+        return storage.only(Market, storage.load(path), path).replace(**changes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the market as JSON. A hook of your own is code, and cannot be saved."""
+        from bs_feed.market import storage
+
+        storage.save(self, path)
+
+    @property
+    def bars_per_year(self) -> float:
+        return self._timetable.days_per_year / self._timetable.days_per_bar
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed.
+
+        If the length of a bar changes, all that is given per bar or in bars is rescaled to
+        match, except what you set in the same call.
+        """
+        known_keywords("Market", changes, self._field_names())
+        timing = ("interval", "calendar", "session")
+        if any(name in changes for name in timing):
+            after = Market(**{name: changes.get(name, getattr(self, name)) for name in timing})
+            ratio = after._timetable.days_per_bar / self._timetable.days_per_bar
+            if ratio != 1:
+                changes = self._rescaled(ratio) | changes
+        return dataclasses.replace(self, **changes)
+
+    def generate(self, bars: int, *, seed: int | None = None, path: int = 0) -> "pd.DataFrame":
+        """The first `bars` bars of one path. `frame.attrs["seed"]` holds the seed."""
+        return self._open(seed, path).frames(bars)[""]
+
+    def stream(
+        self, *, seed: int | None = None, path: int = 0, block: int = 8192
+    ) -> Iterator["pd.DataFrame"]:
+        """The same path without end, in frames of `block` bars."""
+        return (frames[""] for frames in self._open(seed, path).stream(block))
+
+    @property
+    def _timetable(self) -> Timetable:
+        return timetable(self.interval, self.calendar, self.session)
+
+    @cached_property
+    def _shock_law(self) -> ShockLaw:
+        return ShockLaw(None if self.law == "normal" else BlackSwan(self.a, self.b, skew=self.skew))
+
+    def _open(self, seed: int | None, path: int) -> MarketPath:
+        seed, path = resolve_seed(seed), whole("path", path)
+        hooked = self.volatility is not None
+        shocks = partial(ShockSource, self._shock_law, seed, path, hooked=hooked)
+        return MarketPath({"": self}, shocks, self.events, None, seed, path)
+
+    def _rescaled(self, ratio: float) -> dict[str, Any]:
+        hook = self.volatility
+        return {
+            "mu": self.mu * ratio,
+            "sigma": self.sigma * math.sqrt(ratio),
+            "volatility": hook._rescaled(ratio) if isinstance(hook, BuiltInHook) else hook,
+            "half_life": self.half_life and self.half_life / ratio,
+            "volume": self.volume * ratio,
+            "volume_bars": self.volume_bars / ratio,
+            "events": [event._rescaled(ratio) for event in self.events],
+        }
+
+    def _check_time(self) -> None:
+        self._set("interval", str(parse_interval(self.interval)))
+        self._set("calendar", parse_calendar(self.calendar))
+        self._set("start", parse_moment("start", self.start))
+        if self.session is not None:
+            self._set("session", parse_session(self.session))
+        if self.profile is not None:
+            if isinstance(self.profile, str) or not hasattr(self.profile, "__iter__"):
+                raise InputTypeError(
+                    f"profile must list volatility multiples through the session, such as "
+                    f"[2, 1, 0.8, 1.3], not {self.profile!r}."
+                )
+            values = (number("Each of profile", x, least=1e-3, most=1e3) for x in self.profile)
+            self._set("profile", tuple(values) or None)
+
+    def _check_returns(self) -> None:
+        self._number("mu", least=-100, most=100, hint="It is a log return a bar, such as 0.0003.")
+        self._number("sigma", least=1e-12, most=5, hint="It is a fraction a bar: 0.01 for 1%.")
+        law = BlackSwan(self.a, self.b, skew=self.skew)
+        for name in ("a", "b", "skew"):
+            self._set(name, getattr(law, name))
+        if self.law not in LAWS:
+            raise InputError(f"law={self.law!r} is unknown. {suggest(str(self.law), LAWS)}")
+        check_hook(self.volatility)
+        self._number("autocorrelation", above=-1, below=1)
+        if self.half_life is not None:
+            self._number("half_life", above=0, hint="Use None for no mean reversion.")
+
+    def _check_bars(self) -> None:
+        self._number("start_price", least=1e-50, most=1e50)
+        self._number("gap_share", least=0, below=1)
+        self._number("gap_spread", least=0, most=0.9)
+        if self.tick_size is not None:
+            hint = "It must be smaller than start_price; use None for no rounding."
+            self._number("tick_size", least=1e-50, below=self.start_price, hint=hint)
+        if self.max_move is not None:
+            self._number("max_move", above=0, below=1, hint="It is a fraction: 0.2 for 20%.")
+        self._number("volume", least=1e-50, most=1e50)
+        self._number("volume_response", least=0, most=3)
+        self._number("volume_noise", least=0, most=5)
+        self._number("volume_bars", above=0)

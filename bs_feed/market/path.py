@@ -1,0 +1,117 @@
+"""One endless path of one or more markets that share a clock."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from bs_feed.errors import InputError
+from bs_feed.market.barmaker import BarMaker
+from bs_feed.market.bars import Bars
+from bs_feed.market.checks import whole
+from bs_feed.market.clock import Clock, Ticks
+from bs_feed.market.events import Effects, Event
+from bs_feed.market.hooks import warm_up_bars
+from bs_feed.market.interval import to_seconds
+from bs_feed.market.randomness import LIVE, WARM_UP
+from bs_feed.market.shocks import GapShares, Shocks
+from bs_feed.market.timeline import EventTrack, Timeline
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bs_feed.market.market import Market
+
+# Arrays of this length stay in the processor's cache.
+_BLOCK = 8192
+MOST_BARS = 100_000_000
+
+
+class Source(Protocol):
+    def take(self, count: int, gap_shares: Sequence[GapShares]) -> list[Shocks]:
+        """The next shocks of each asset."""
+
+
+class MarketPath:
+    """Gives the same bars however they are asked for.
+
+    `shocks` opens the source for a phase. `weights` says how hard the shared `events` hit each
+    asset's price and its volatility.
+    """
+
+    def __init__(
+        self,
+        markets: Mapping[str, "Market"],
+        shocks: Callable[[int], Source],
+        events: Sequence[Event],
+        weights: Sequence[tuple[float, float]] | None,
+        seed: int,
+        path: int,
+    ) -> None:
+        self.seed, self.path = seed, path
+        self._names, self._weights = list(markets), weights
+        lead = markets[self._names[0]]
+        clock = Clock(lead._timetable, to_seconds(lead.start))
+        self._timeline = Timeline(clock, EventTrack(events, seed, path, 0))
+        self._own_events = [
+            EventTrack(market.events, seed, path, owner) if weights and market.events else None
+            for owner, market in enumerate(markets.values(), 1)
+        ]
+        warm_up = max(warm_up_bars(market.volatility) for market in markets.values())
+        no_gaps: list[GapShares] = [np.zeros_like] * len(markets)
+        unseen = shocks(WARM_UP).take(warm_up, no_gaps) if warm_up else [None] * len(markets)
+        self._makers = list(map(BarMaker, markets.values(), unseen))
+        self._shocks = shocks(LIVE)
+        self._bar = 0
+
+    def take(self, count: int) -> dict[str, Bars]:
+        """The next `count` bars of each asset."""
+        if whole("bars", count, least=1) * len(self._names) > MOST_BARS:
+            raise InputError(
+                f"bars={count:,} is too many to hold at once: the most is "
+                f"{MOST_BARS // len(self._names):,}. Use stream(), or an endless feed."
+            )
+        count = int(count)
+        if count <= _BLOCK:
+            return dict(zip(self._names, self._block(count), strict=True))
+        runs = [Bars(np.empty(count, np.int64), *np.empty((6, count))) for _ in self._names]
+        for first in range(0, count, _BLOCK):
+            for run, block in zip(runs, self._block(min(_BLOCK, count - first)), strict=True):
+                for column, values in zip(run, block, strict=True):
+                    column[first : first + _BLOCK] = values
+        return dict(zip(self._names, runs, strict=True))
+
+    def frames(self, count: int) -> dict[str, "pd.DataFrame"]:
+        frames = {name: bars.frame() for name, bars in self.take(count).items()}
+        for frame in frames.values():
+            frame.attrs = {"seed": self.seed, "path": self.path}
+        return frames
+
+    def stream(self, block: int) -> Iterator[dict[str, "pd.DataFrame"]]:
+        block = whole("block", block, least=1)
+        return iter(lambda: self.frames(block), None)
+
+    def _block(self, count: int) -> list[Bars]:
+        ticks, shared = self._timeline.take(self._bar, count)
+        effects = [self._effects(asset, ticks, shared) for asset in range(len(self._makers))]
+        gap_shares = [
+            partial(maker.rhythm.gap_shares, ticks, shared.halted if shared else None)
+            for maker in self._makers
+        ]
+        shocks = self._shocks.take(count, gap_shares)
+        self._bar += count
+        return [
+            maker.take(own_shocks, ticks, own_effects)
+            for maker, own_shocks, own_effects in zip(self._makers, shocks, effects, strict=True)
+        ]
+
+    def _effects(self, asset: int, ticks: Ticks, shared: Effects | None) -> Effects | None:
+        if shared and self._weights:
+            shared = shared.weighted(*self._weights[asset])
+        if (track := self._own_events[asset]) is None:
+            return shared
+        while track.place_next_date(self._bar, ticks.time):
+            pass
+        own = track.effects(self._bar, len(ticks.time))
+        return shared + own if shared and own else shared or own

@@ -1,0 +1,84 @@
+"""Seeds, and random numbers that stay the same under every release of numpy.
+
+numpy promises only its raw bits, so every other law is made from those here.
+"""
+
+import secrets
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bs_feed.market.arrays import Floats
+from bs_feed.market.checks import whole
+
+Words = NDArray[np.uint64]
+
+# One stream for each source of randomness. The numbers are part of the model: never change them.
+SHOCKS, SHAPES, HOOK_NOISE, EVENTS, JOINT = range(5)
+LIVE, WARM_UP = range(2)
+
+_LEVELS = 2**16
+_TAIL_LEVELS = 256
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The seed as given, or a fresh one that is short enough to type."""
+    if seed is None:
+        return secrets.randbits(32)
+    return whole("seed", seed, hint="Leave it out to have one drawn.")
+
+
+class Stream:
+    """An endless run of 64-bit words, the same however it is cut into requests."""
+
+    def __init__(self, seed: int, path: int, *source: int) -> None:
+        self._bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(path, *source)))
+
+    def words(self, count: int) -> Words:
+        return self._bits.random_raw(count).astype("<u8", copy=False)
+
+
+def open_uniforms(words: Words) -> Floats:
+    """One uniform a word, never 0 or 1, and symmetric about a half."""
+    return ((words >> np.uint64(12)).view("<i8") + 0.5) * 2.0**-52
+
+
+def coarse_scores(words: Words) -> Floats:
+    """Four standard normals a word, on 65,536 levels that reach 4.3."""
+    return _normal_levels().take(words.view("<u2"))
+
+
+def fine_scores(words: Words) -> Floats:
+    """Two standard normals a word, with exact tails that reach 6.3."""
+    from scipy.special import ndtri
+
+    halves = words.view("<u4")
+    levels = words.view("<u2")[1::2]
+    scores = _normal_levels().take(levels)
+    # The sum wraps around, which brings both tails below the threshold.
+    tails = np.flatnonzero(levels + np.uint16(_TAIL_LEVELS) < 2 * _TAIL_LEVELS)
+    scores[tails] = ndtri((halves[tails] + 0.5) * 2.0**-32)
+    return scores
+
+
+class ScoreGrid:
+    """Equal cells over normal scores, for looking a quantile up instead of computing it."""
+
+    def __init__(self, cells: int, reach: float = 4.4) -> None:
+        self.cells = cells
+        self.edges = np.linspace(-reach, reach, cells + 1)
+        self.centres = (self.edges[1:] + self.edges[:-1]) / 2
+        self._density = cells / (2 * reach)
+
+    def cell(self, scores: Floats) -> NDArray[np.intp]:
+        position = scores * self._density
+        position += self.cells / 2
+        return position.clip(0, self.cells - 1, out=position).astype(np.intp)
+
+
+@cache
+def _normal_levels() -> Floats:
+    from scipy.special import ndtri
+
+    return ndtri((np.arange(_LEVELS, dtype=float) + 0.5) / _LEVELS)

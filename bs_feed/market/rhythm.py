@@ -1,0 +1,54 @@
+"""How a day's variance is shared between its bars and the gap before them."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bs_feed.market.arrays import Floats, Ints
+from bs_feed.market.barshape import gap_shares
+from bs_feed.market.clock import Ticks
+
+if TYPE_CHECKING:
+    from bs_feed.market.market import Market
+
+
+class Rhythm:
+    def __init__(self, market: "Market") -> None:
+        table = market._timetable
+        self._spread = market.gap_spread
+        self._intraday = table.interval.intraday
+        self.gaps_per_day = table.gaps_per_day
+        # Of the bar after a pause, on average.
+        self.first_share = market.gap_share if self.gaps_per_day else 0.0
+        if self._intraday:
+            self._activity = table.activity(market.profile)
+            trading = self._activity * (1 - self.first_share * self.gaps_per_day)
+            gap = self.first_share * len(trading)
+            self.first_share = gap / (gap + trading[0])
+            self.slot_scales, self.first_scale = np.sqrt(trading), math.sqrt(gap + trading[0])
+        else:
+            self.first_share /= table.days_per_bar
+            self.slot_scales, self.first_scale = np.ones(1), 1.0
+
+    def activity(self, ticks: Ticks) -> Floats | float:
+        """Each bar's share of the day's volume, with a mean of 1."""
+        return self._activity.take(ticks.slot) if self._intraday else 1.0
+
+    def scales(self, ticks: Ticks) -> Floats | float:
+        """Each bar's multiple of sigma, with a mean square of 1."""
+        if not self._intraday:
+            return 1.0
+        scales = self.slot_scales.take(ticks.slot)
+        scales[ticks.after_pause] = self.first_scale
+        return scales
+
+    def first_shares(self, scores: Floats) -> Floats:
+        """The gap's share of the variance of a bar that follows a pause."""
+        if not self.first_share:
+            return np.zeros(len(scores))
+        return gap_shares(self.first_share, self._spread, scores)
+
+    def gap_shares(self, ticks: Ticks, halted: Ints | None, scores: Floats) -> Floats:
+        shares = self.first_shares(scores) * ticks.after_pause
+        return shares if halted is None else (halted + shares) / (halted + 1)

@@ -1,0 +1,209 @@
+"""The description of several markets that move, and crash, together."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from bs_feed.errors import InputError, InputTypeError, warn
+from bs_feed.market.arrays import Floats
+from bs_feed.market.checks import known_keywords, suggest, whole
+from bs_feed.market.dependence import check_correlation, nearest_correlation
+from bs_feed.market.description import Description
+from bs_feed.market.dilution import dilution
+from bs_feed.market.events import Event, Halt, check_events
+from bs_feed.market.files import PathLike
+from bs_feed.market.joint import JointSource, Mixing
+from bs_feed.market.market import Market
+from bs_feed.market.path import MarketPath
+from bs_feed.market.randomness import resolve_seed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CLOCK = ("interval", "calendar", "session", "start")
+# Even unrelated assets are turbulent at much the same times.
+_LEAST_VOLATILITY_CORRELATION = 0.6
+_CLEARLY_MORE_CENTRAL = 0.5
+_WORTH_A_WARNING = 0.05
+
+
+@dataclass(frozen=True, repr=False)
+class Universe(Description):
+    """Named markets on one clock, and their dependence.
+
+    `correlation` is that of returns, and `volatility_correlation` that of what drives the size
+    of moves. Each is a number or a matrix. `events` hit the market named `lead` in full, and
+    the others in proportion to their dependence on it.
+    """
+
+    markets: Mapping[str, Market]
+    correlation: Any
+    _: KW_ONLY
+    volatility_correlation: Any = None
+    lead: str = ""
+    events: Sequence[Event] = ()
+    source: str = field(default="", compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._set("markets", _checked_markets(self.markets))
+        names = list(self.markets)
+        self._set("correlation", check_correlation("correlation", self.correlation, names))
+        if self.volatility_correlation is not None:
+            matrix = check_correlation("volatility_correlation", self.volatility_correlation, names)
+            self._set("volatility_correlation", matrix)
+        self._set("lead", self.lead or names[_central(np.array(self.correlation))])
+        if self.lead not in names:
+            raise InputError(f"lead={self.lead!r} is no market. {suggest(str(self.lead), names)}")
+        self._set("events", check_events(self.events, self._lead_market.start))
+        self._set("source", str(self.source))
+        self._set("_mixing", self._mix())
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self.markets), self.lead))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Universe):
+            return NotImplemented
+        return self._identity() == other._identity()
+
+    @classmethod
+    def preset(cls, name: str, **changes: Any) -> "Universe":
+        """A universe fitted to real prices, such as "stocks-bonds-gold"."""
+        from bs_feed.market import storage
+
+        return storage.only(Universe, storage.load_preset(name), name).replace(**changes)
+
+    @classmethod
+    def load(cls, path: PathLike, **changes: Any) -> "Universe":
+        """The universe that `save` wrote. Loading runs no code."""
+        from bs_feed.market import storage
+
+        return storage.only(Universe, storage.load(path), path).replace(**changes)
+
+    def save(self, path: PathLike) -> None:
+        from bs_feed.market import storage
+
+        storage.save(self, path)
+
+    @property
+    def bars_per_year(self) -> float:
+        return self._lead_market.bars_per_year
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed. A field of `Market` changes in every asset."""
+        if not changes:
+            return self
+        mine = self._field_names()
+        known_keywords("Universe", changes, [*mine, *Market._field_names()])
+        own = {name: value for name, value in changes.items() if name in mine}
+        each = {name: value for name, value in changes.items() if name not in mine}
+        markets = _checked_markets(own.get("markets", self.markets))
+        own["markets"] = {name: market.replace(**each) for name, market in markets.items()}
+        kept = self._kept_for(list(markets))
+        ratio = (
+            next(iter(own["markets"].values()))._timetable.days_per_bar
+            / self._lead_market._timetable.days_per_bar
+        )
+        kept["events"] = [event._rescaled(ratio) for event in self.events]
+        return dataclasses.replace(self, **kept | own)
+
+    def generate(
+        self, bars: int, *, seed: int | None = None, path: int = 0
+    ) -> dict[str, "pd.DataFrame"]:
+        """The first `bars` bars of one path, a frame for each market."""
+        return self._open(seed, path).frames(bars)
+
+    def stream(
+        self, *, seed: int | None = None, path: int = 0, block: int = 8192
+    ) -> Iterator[dict[str, "pd.DataFrame"]]:
+        """The same path without end, `block` bars at a time."""
+        return self._open(seed, path).stream(block)
+
+    @property
+    def _lead_market(self) -> Market:
+        return self.markets[self.lead]
+
+    def _identity(self) -> tuple[object, ...]:
+        """The order of the markets counts: the matrices and the random numbers follow it."""
+        matrices = (self.correlation, self.volatility_correlation)
+        return list(self.markets.items()), matrices, self.lead, self.events
+
+    def _kept_for(self, names: list[str]) -> dict[str, Any]:
+        """The lead and the matrices, for the same markets in another order or for fewer."""
+        kept: dict[str, Any] = {} if self.lead in names else {"lead": ""}
+        if set(names) <= set(self.markets):
+            rows = [list(self.markets).index(name) for name in names]
+            for matrix in ("correlation", "volatility_correlation"):
+                if (values := getattr(self, matrix)) is not None:
+                    kept[matrix] = np.array(values)[np.ix_(rows, rows)]
+        return kept
+
+    def _size_correlation(self) -> Floats:
+        if self.volatility_correlation is not None:
+            return np.array(self.volatility_correlation)
+        least = _LEAST_VOLATILITY_CORRELATION
+        return least + (1 - least) * np.array(self.correlation) ** 2
+
+    def _mix(self) -> Mixing:
+        names, wanted = list(self.markets), np.array(self.correlation)
+        size = self._size_correlation()
+        kept = dilution(list(self.markets.values()), wanted, size)
+        direction = nearest_correlation((wanted / kept).clip(-1, 1))
+        miss = np.abs(direction * kept - wanted)
+        if miss.max() > _WORTH_A_WARNING:
+            i, j = np.unravel_index(miss.argmax(), miss.shape)
+            warn(
+                f"{names[i]!r} and {names[j]!r} will correlate {direction[i, j] * kept[i, j]:.2f}, "
+                f"not {wanted[i, j]:.2f}, because the sizes of their moves are too unlike. "
+                "Give them the same kind of volatility, or raise volatility_correlation."
+            )
+        return Mixing.of(direction, size, names.index(self.lead))
+
+    def _open(self, seed: int | None, path: int) -> MarketPath:
+        seed, path = resolve_seed(seed), whole("path", path)
+        markets, lead = list(self.markets.values()), list(self.markets).index(self.lead)
+        sigmas = np.array([market.sigma for market in markets])
+        betas = np.array(self.correlation[lead]) * sigmas / sigmas[lead]
+        weights = list(zip(betas, self._size_correlation()[lead].clip(0), strict=True))
+        laws = [market._shock_law for market in markets]
+        shocks = partial(JointSource, laws, vars(self)["_mixing"], seed, path)
+        return MarketPath(self.markets, shocks, self.events, weights, seed, path)
+
+
+def _central(correlation: Floats) -> int:
+    """The first market, unless another clearly has more of the rest moving with it."""
+    following = correlation.clip(0).sum(axis=1).round(9)
+    return int(following.argmax()) if following.max() > following[0] + _CLEARLY_MORE_CENTRAL else 0
+
+
+def _checked_markets(given: object) -> dict[str, Market]:
+    from bs_feed.market.sources import resolve
+
+    if not isinstance(given, Mapping) or not given:
+        raise InputTypeError(
+            'markets must name each market, as {"stocks": Market(), "gold": "gold"}, '
+            f"not {given!r}."
+        )
+    markets: dict[str, Market] = {}
+    for name, entry in given.items():
+        market = resolve(entry)
+        if not isinstance(name, str) or not name or not isinstance(market, Market):
+            raise InputTypeError(f"markets[{name!r}] must be one Market, under a name of text.")
+        if any(isinstance(event, Halt) for event in market.events):
+            raise InputError(
+                f"The market {name!r} has a Halt, which would put it out of step. "
+                "Move the Halt to the universe's events."
+            )
+        first = next(iter(markets.values()), market)
+        for setting in _CLOCK:
+            if getattr(market, setting) != (shared := getattr(first, setting)):
+                raise InputError(
+                    f"The market {name!r} has {setting}={getattr(market, setting)!r}, but those "
+                    f"before it have {shared!r}. Use market.replace({setting}={shared!r})."
+                )
+        markets[name] = market
+    return markets

@@ -1,0 +1,144 @@
+"""The built-in hooks under which volatility moves continuously."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bs_feed.errors import InputError
+from bs_feed.market.arrays import Floats, recur
+from bs_feed.market.distribution import BlackSwan
+from bs_feed.market.hooks import BuiltInHook, Past
+from bs_feed.market.shocks import ShockLaw
+
+_LONGEST_WARM_UP = 200_000
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Garch(BuiltInHook):
+    """GJR-GARCH(1,1): variance follows `alpha` of each squared move, `gamma` more of a fall.
+
+    A shock feeds back as at most `cap` sigmas, or one fat-tailed draw would set the variance
+    running away. The constant term is whatever keeps the market's `sigma` in the long run.
+    """
+
+    alpha: float = 0.02
+    gamma: float = 0.12
+    beta: float = 0.90
+    cap: float = 4.0
+
+    def __post_init__(self) -> None:
+        self._number("alpha", least=0)
+        self._number("gamma", least=-self.alpha)
+        self._number("beta", least=0)
+        self._number("cap", above=0, most=100)
+        if self._persistence >= 1:
+            raise InputError(
+                f"alpha + gamma / 2 + beta must be below 1, not {self._persistence:g}, or the "
+                "variance has no long-run level. Lower beta."
+            )
+
+    def start(self, sigma: float) -> tuple[float, float, float]:
+        return self._start_under(sigma, ShockLaw(BlackSwan()))
+
+    def step(
+        self, state: tuple[float, float, float], past: Past
+    ) -> tuple[Floats, tuple[float, float, float]]:
+        sigma, constant, last = state
+        variances = recur(self._carry(past.shock), np.full(len(past.shock), constant), last)
+        return sigma * np.sqrt(variances), (sigma, constant, variances[-1])
+
+    @property
+    def _persistence(self) -> float:
+        return self.alpha + self.gamma / 2 + self.beta
+
+    def _carry(self, shocks: Floats) -> Floats:
+        felt = np.minimum(shocks * shocks, self.cap**2)
+        return self.beta + (self.alpha + self.gamma * (shocks < 0)) * felt
+
+    def _start_under(self, sigma: float, law: ShockLaw) -> tuple[float, float, float]:
+        sizes, weights = law.quadrature()
+        constant = 1 - self.beta - float((weights * (self._carry(sizes) - self.beta)).sum())
+        if constant <= 0:
+            raise InputError(
+                f"Under this skew, {self!r} has no long-run variance. Lower gamma or beta."
+            )
+        return sigma, constant, 1.0
+
+    def _warm_up_bars(self) -> int:
+        return min(math.ceil(8 / (1 - self._persistence)), _LONGEST_WARM_UP)
+
+    def _rescaled(self, ratio: float) -> Self:
+        # In the diffusion limit persistence compounds, and the response grows as a square root.
+        persistence = self._persistence**ratio
+        response = self.alpha + self.gamma / 2
+        scale = min(math.sqrt(ratio), persistence / response) if response else 0.0
+        beta = max(persistence - scale * response, 0.0)
+        return dataclasses.replace(
+            self, alpha=scale * self.alpha, gamma=scale * self.gamma, beta=beta
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LongMemory(BuiltInHook):
+    """Log volatility is the sum of a fast and a slow AR(1) factor, so it cannot explode.
+
+    Each factor has a standard deviation, a time constant in bars, and a leverage: how closely
+    its rises follow the previous bar's fall, from -1 to 1.
+    """
+
+    fast_std: float = 0.32
+    fast_bars: float = 11.0
+    fast_leverage: float = 0.76
+    slow_std: float = 0.47
+    slow_bars: float = 190.0
+    slow_leverage: float = 0.57
+
+    def __post_init__(self) -> None:
+        for speed in ("fast", "slow"):
+            self._number(f"{speed}_std", least=0, most=1.5)
+            self._number(f"{speed}_bars", above=0, most=1e12)
+            self._number(f"{speed}_leverage", least=-1, most=1)
+
+    def start(self, sigma: float) -> tuple[float, list[float] | None]:
+        return sigma, None
+
+    def step(
+        self, state: tuple[float, list[float] | None], past: Past
+    ) -> tuple[Floats, tuple[float, list[float]]]:
+        sigma, before = state
+        stds, carries, leverages = self._factors()
+        kicks = stds * np.sqrt(1 - carries**2)
+        drives = [
+            kick * math.sqrt(1 - leverage**2) * noise - kick * leverage * past.score
+            for kick, leverage, noise in zip(kicks, leverages, past.noise, strict=True)
+        ]
+        tie = self._factor_correlation()
+        if before is None:
+            first, second = past.noise[:, 0]
+            drives[0][0] = stds[0] * first
+            drives[1][0] = stds[1] * (tie * first + math.sqrt(max(1 - tie**2, 0)) * second)
+            before = [0.0, 0.0]
+        fast, slow = map(recur, carries, drives, before)
+        variance = stds @ stds + 2 * tie * stds.prod()
+        return sigma * np.exp(fast + slow - variance), (sigma, [fast[-1], slow[-1]])
+
+    def _factors(self) -> tuple[Floats, Floats, Floats]:
+        """Each factor's standard deviation, lag-one autocorrelation and leverage."""
+        return (
+            np.array([self.fast_std, self.slow_std]),
+            np.exp(-1 / np.array([self.fast_bars, self.slow_bars])),
+            np.array([self.fast_leverage, self.slow_leverage]),
+        )
+
+    def _factor_correlation(self) -> float:
+        """The factors share the previous shock, and so move together."""
+        _, carries, leverages = self._factors()
+        return float(leverages.prod() * np.sqrt((1 - carries**2).prod()) / (1 - carries.prod()))
+
+    def _rescaled(self, ratio: float) -> Self:
+        return dataclasses.replace(
+            self, fast_bars=self.fast_bars / ratio, slow_bars=self.slow_bars / ratio
+        )
