@@ -1,0 +1,72 @@
+"""Real bars for a feed to deliver before its synthetic ones."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from bs_feed.errors import InputError
+from bs_feed.feed.stamps import to_moment
+from bs_feed.feed.zones import Zone, unwrapped
+from bs_feed.market.arrays import Ints
+from bs_feed.market.bars import Bars
+from bs_feed.market.interval import DAY, Interval
+
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": DAY, "w": 7 * DAY, "mo": 30 * DAY}
+# Holidays stretch real spacings, but not twofold, and short months shrink them less than that.
+_SPACING_TOLERANCE = 1.9
+_FEWEST_TO_JUDGE = 5
+
+
+def read_history(source: object, interval: Interval, zone: Zone | None) -> Bars:
+    """The bars in `source`, at local times in `zone`. Their true volatility is unknown: NaN."""
+    from bs_feed.calibration.reading import read_prices
+
+    if isinstance(source, pd.DataFrame | pd.Series):
+        index = source.index
+        if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+            # A daily bar keeps its date, whatever the zone.
+            local = index.tz_convert(unwrapped(zone)) if zone and interval.intraday else index
+            source = source.set_axis(local.tz_localize(None))
+    prices = read_prices(source)
+    if not isinstance(prices.index, pd.DatetimeIndex):
+        raise InputError("history has no dates to continue from. Give it a DatetimeIndex.")
+    times = prices.index.to_numpy().astype("M8[s]").astype(np.int64)
+    _check_spacing(times, interval)
+
+    # backtrader turns a missing price or volume into a NaN account value.
+    close = prices["close"]
+    opening = prices.get("open", close).fillna(close)
+    high = prices.get("high", np.maximum(opening, close)).fillna(np.maximum(opening, close))
+    low = prices.get("low", np.minimum(opening, close)).fillna(np.minimum(opening, close))
+    volume = prices.get("volume", close * 0).fillna(0)
+    return Bars(
+        times if interval.intraday else times // DAY * DAY,
+        *(column.to_numpy(float, copy=True) for column in (opening, high, low, close, volume)),
+        np.full(len(times), np.nan),
+    )
+
+
+def start_after(last: int, interval: Interval) -> datetime:
+    """The start of a market whose first bar follows a real one stamped `last`."""
+    moment = to_moment(last)
+    if interval.intraday:
+        return moment + timedelta(seconds=1)
+    if interval.unit == "w":
+        return moment + timedelta(days=7 - moment.weekday())
+    if interval.unit == "mo":
+        return (moment.replace(day=1) + timedelta(days=31)).replace(day=1)
+    return moment + timedelta(days=1)
+
+
+def _check_spacing(times: Ints, interval: Interval) -> None:
+    if len(times) < _FEWEST_TO_JUDGE:
+        return
+    # A low quantile, because nights, weekends and holidays only lengthen a step.
+    step = int(np.quantile(np.diff(times), 0.4, method="lower"))
+    wanted = interval.length * _SECONDS_IN[interval.unit]
+    if not 1 / _SPACING_TOLERANCE < step / wanted < _SPACING_TOLERANCE:
+        raise InputError(
+            f"history has a bar about every {timedelta(seconds=step)}, but the market's interval "
+            f"is {str(interval)!r}. Set interval= to match it, or resample the history."
+        )
