@@ -1,0 +1,1 @@
+"""What one cell says: a name, a number or a date."""

@@ -1,0 +1,106 @@
+"""Find the stretches of a history whose opens, or highs and lows, are not real."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+DAILY = 20 * 3600
+
+_WINDOW = 61
+_LONG_WINDOW = 201
+_FEWEST = 15
+# Stock exchanges shut on 3% of weekdays or more; currencies on under 1%.
+_HOLIDAY_SHARE = 0.018
+
+
+def values(bars: pd.DataFrame, field: str) -> Floats:
+    """A column as floats; NaN throughout if the bars lack it."""
+    return bars[field].to_numpy(dtype=float) if field in bars else np.full(len(bars), np.nan)
+
+
+def local_share(marked: Mask | Floats, *, among: Mask, window: int) -> Floats:
+    """For each bar, the mean of `marked` over the nearest `window` of the bars in `among`."""
+    totals = np.r_[0, np.cumsum(marked[among])]
+    count = len(totals) - 1
+    if not count:
+        return np.full(len(marked), np.nan)
+    window = min(window, count)
+    first = np.clip(np.cumsum(among) - 1 - window // 2, 0, count - window)
+    shares: Floats = (totals[first + window] - totals[first]) / window
+    return shares
+
+
+def _mostly(marked: Mask, *, among: Mask, share: float, window: int = _WINDOW) -> Mask:
+    """The stretches in which more than `share` of the bars are marked, out to their ends."""
+    if among.sum() < _FEWEST:
+        return np.zeros_like(marked)
+    local = local_share(marked, among=among, window=window)
+    core = local > share
+    if not core.any():
+        return core
+    # A stretch begins where the share passes halfway from what the other bars have.
+    others = local[~core]
+    wide = local > min(share, (1 + np.median(others)) / 2 if len(others) else share)
+    stretch = np.cumsum(np.diff(wide, prepend=False))
+    return wide & np.isin(stretch, np.unique(stretch[core]))
+
+
+def stale_opens(bars: pd.DataFrame, seconds: NDArray[np.int64] | None, step: float) -> Mask:
+    """Opens copied from a close, in a market that shuts between the two."""
+    opens, close = np.log(values(bars, "open")), np.log(values(bars, "close"))
+    gap, move = np.abs(opens - np.r_[np.nan, close[:-1]]), np.abs(np.diff(close, prepend=np.nan))
+    telling = (move > 0) & ~np.isnan(gap)
+    if step >= DAILY:
+        from_own_close = _mostly(opens == close, among=telling, share=0.8)
+        after_break = np.ones_like(telling)
+    else:
+        from_own_close = _mostly(opens == close, among=telling, share=0.99, window=5 * _LONG_WINDOW)
+        after_break = _after_a_night(seconds, step) if seconds is not None else telling & False
+    telling &= after_break
+    # An index's first print differs a little from its close, as a few members have traded.
+    usual = local_share(move, among=telling, window=_WINDOW)
+    copied = _mostly(gap <= 0.03 * usual, among=telling, share=0.55) & after_break
+    if copied.any() and step >= DAILY:
+        gaps_elsewhere = local_share(gap, among=telling, window=_WINDOW) > 0.3 * usual
+        if gaps_elsewhere.sum() < _WINDOW // 2 and not _has_holidays(seconds, step):
+            return from_own_close
+    stale: Mask = copied | from_own_close
+    return stale
+
+
+def _after_a_night(seconds: NDArray[np.int64], step: float) -> Mask:
+    """The first bar of each session, if the market shuts on weeknights too."""
+    pause = np.diff(seconds, prepend=seconds[0]) - step
+    first = pause >= 4 * 3600
+    return first & bool(first.any() and np.median(pause[first]) < 24 * 3600)
+
+
+def _has_holidays(seconds: NDArray[np.int64] | None, step: float) -> bool:
+    if seconds is None or step > 2 * DAILY:
+        return False
+    days = seconds.astype("M8[s]").astype("M8[D]")
+    if (~np.is_busday(days)).mean() > 0.25:
+        return False
+    skipped = np.busday_count(days[:-1], days[1:]) - 1
+    # Longer pauses are holes in the data. Christmas and New Year shut every market.
+    holidays = ((skipped > 0) & (skipped < 6)) * skipped
+    return bool(holidays.sum() > max(_HOLIDAY_SHARE * len(days), 2))
+
+
+def unreal_ranges(bars: pd.DataFrame, step: float) -> Mask:
+    """Highs and lows that only repeat the open and close, or that no trade ever came near."""
+    opens, high, low, close = (values(bars, field) for field in ("open", "high", "low", "close"))
+    telling = np.r_[False, close[1:] != close[:-1]] & ~np.isnan(high - low)
+    bare = (high <= np.fmax(opens, close)) & (low >= np.fmin(opens, close))
+    if step < DAILY:
+        # A minute of a thin market has no wicks either, but some of its neighbours do.
+        return _mostly(bare, among=telling, share=0.995, window=5 * _LONG_WINDOW)
+    # An index's range was once summed from its members' ranges. A real bar closes in the outer
+    # tenth of its range about one time in four; such a bar, never.
+    margin = 0.1 * (high - low)
+    central = (close > low + margin) & (close < high - margin)
+    summed = _mostly(central, among=telling, share=0.97, window=_LONG_WINDOW)
+    return _mostly(bare, among=telling, share=0.9) | (summed & bool(telling.sum() >= _LONG_WINDOW))

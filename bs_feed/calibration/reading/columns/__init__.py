@@ -1,0 +1,1 @@
+"""What whole columns mean: their roles, assets, decimal mark and stamps."""

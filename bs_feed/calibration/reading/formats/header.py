@@ -1,0 +1,145 @@
+"""Find the header and the first row of data among titles, notes and units."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bs_feed.calibration.reading.cells.names import VALUES, field_of
+from bs_feed.calibration.reading.table import Kind, kind_of
+from bs_feed.errors import InputError
+
+Row = Sequence[object]
+
+HEAD_ROWS = 200
+# A row shows what it is in its first cells, however wide the table.
+_TELLING_CELLS = 40
+
+
+class Header(NamedTuple):
+    """The index of the first row of data, and a name and a ticker (or "") for each column."""
+
+    start: int
+    names: list[str]
+    assets: list[str]
+
+
+def find_header(rows: Sequence[Row], origin: str) -> Header | None:
+    """The layout of a table that begins with `rows`, or None if they hold no numbers."""
+    kinds = [[kind_of(cell) for cell in row[:_TELLING_CELLS]] for row in rows]
+    start = _first_data_row(rows, kinds)
+    if start is None:
+        return None
+    body = [at for at in range(start, len(rows)) if Kind.NUMBER in kinds[at]] or [start]
+    width = Counter(_filled_width(rows[at]) for at in body).most_common(1)[0][0]
+    above = [[_text(cell) for cell in row] for row in rows[:start]]
+    at = _names_row(above, width)
+    if at is None:
+        return Header(start, [""] * width, [""] * width)
+    names = _aligned(above[at], kinds[body[0]], width, origin)
+    near = [row + [""] * (len(names) - len(row)) for row in above[max(at - 2, 0) : at + 3]]
+    assets = _assets(names, near)
+    # pandas writes the index's name on a row of its own, under the other names.
+    for row in above[at + 1 :]:
+        if row and field_of(row[0]) in ("date", "time") and not any(row[1:]):
+            names[0] = row[0]
+    # A row of numbers under the header is data even if its date is damaged.
+    while start - 1 > at and _is_mostly_numbers(kinds[start - 1]) and not any(assets):
+        start -= 1
+    return Header(start, names, assets)
+
+
+def _text(cell: object) -> str:
+    return "" if cell is None else str(cell).strip()
+
+
+def _filled_width(row: Row) -> int:
+    width = len(row)
+    while width and not _text(row[width - 1]):
+        width -= 1
+    return width
+
+
+def _known_names(row: Row) -> int:
+    return sum(field_of(_text(cell)[:80]) is not None for cell in row[:_TELLING_CELLS])
+
+
+def _is_mostly_numbers(kinds: list[Kind]) -> bool:
+    return kinds.count(Kind.NUMBER) > max(kinds.count(Kind.TEXT), len(kinds) // 2)
+
+
+def _first_data_row(rows: Sequence[Row], kinds: list[list[Kind]]) -> int | None:
+    numeric = [row for row in kinds if Kind.NUMBER in row]
+    if not numeric:
+        return None
+    dated = [row for row in numeric if Kind.DATE in row]
+    kind, telling = (Kind.DATE, dated) if 2 * len(dated) >= len(numeric) else (Kind.NUMBER, numeric)
+    column = Counter(row.index(kind) for row in telling).most_common(1)[0][0]
+    data = [
+        at
+        for at, row in enumerate(kinds)
+        if row[column : column + 1] == [kind] and not _is_numbering(rows[at])
+    ]
+    # Notes above the header can look like data, so data starts below the fullest header.
+    headers = {
+        at: _known_names(rows[at])
+        for at in range(data[-1] if data else 0)
+        if Kind.NUMBER not in kinds[at] and Kind.DATE not in kinds[at]
+    }
+    fullest = max(headers, key=headers.__getitem__, default=-1)
+    if headers.get(fullest, 0) < 1 or 2 * sum(at < fullest for at in data) > len(data):
+        fullest = -1
+    return next((at for at in data if at > fullest), None)
+
+
+def _is_numbering(row: Row) -> bool:
+    """Whether `row` is the 0, 1, 2... that pandas writes above columns without names."""
+    cells = [_text(cell) for cell in row if _text(cell)]
+    return bool(cells) and cells == [str(count) for count in range(len(cells))]
+
+
+def _names_row(above: list[list[str]], width: int) -> int | None:
+    def is_full(row: list[str]) -> bool:
+        filled = sum(map(bool, row))
+        if filled == 1 and width == 2:
+            return not row[0] or field_of(row[0]) in VALUES
+        return 2 * filled >= width and not _is_numbering(row)
+
+    def merit(at: int) -> tuple[int, int, int]:
+        return _known_names(above[at]), len(set(above[at]) - {""}), at
+
+    return max((at for at, row in enumerate(above) if is_full(row)), key=merit, default=None)
+
+
+def _aligned(names: list[str], kinds: list[Kind], width: int, origin: str) -> list[str]:
+    """The names, moved to stand over their columns where the header is the shorter."""
+    if len(names) == width - 1:
+        fields = [field_of(name) for name in names]
+        if fields[0] not in ("date", "time") or kinds[:2] == [Kind.NUMBER, Kind.DATE]:
+            if kinds[0] is Kind.DATE or {"date", "time"} & set(fields):
+                return ["", *names]
+        elif kinds[:2] == [Kind.DATE, Kind.CLOCK] and "time" not in fields[1:]:
+            return ["date", "time", *names[1:]]
+    if Kind.NUMBER in kinds[len(names) : width] and _known_names(names):
+        raise InputError(
+            f"{origin}: the header names {len(names)} columns but the rows have {width}. If the "
+            "numbers hold commas, export the file with quotes or with another separator."
+        )
+    return [*names, *[""] * (width - len(names))]
+
+
+def _assets(names: list[str], near: list[list[str]]) -> list[str]:
+    """The tickers from the row beside the names that tells repeated fields apart."""
+    values = [at for at, name in enumerate(names) if at and field_of(name) in VALUES]
+    repeated = len({names[at] for at in values}) < len(values)
+    for row in near:
+        if not values or [row[at] for at in values] == [names[at] for at in values]:
+            continue
+        # A merged cell holds its text in its first column only.
+        tickers = ["", *row[1 : len(names)]]
+        for at in range(2, len(tickers)):
+            tickers[at] = tickers[at] or tickers[at - 1]
+        distinct = len({(names[at], tickers[at]) for at in values}) == len(values)
+        labelled = field_of(row[0].removesuffix("s")) == "symbol"
+        if distinct and all(tickers[at] for at in values) and (repeated or labelled):
+            return tickers
+    return [""] * len(names)
