@@ -58,7 +58,16 @@ def meaning_of(name: str) -> Meaning | None:
         for own, rest in ((words[-size:], words[:-size]), (words[:size], words[size:])):
             part = _lookup([word[0] for word in own])
             qualifier = name[rest[0].start() : rest[-1].end()]
-            if part and part.field in VALUES and not is_other_measure(qualifier):
+            # "Adj Open" is not the adjusted close of an asset called Open.
+            adjusted_other = (
+                part and part.field == "adj_close" and size == 1 and field_of(qualifier)
+            )
+            if (
+                part
+                and part.field in VALUES
+                and not adjusted_other
+                and not is_other_measure(qualifier)
+            ):
                 return part._replace(qualifier="" if fold(qualifier) in _CURRENCIES else qualifier)
     return None
 

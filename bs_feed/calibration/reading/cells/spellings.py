@@ -23,7 +23,7 @@ _CLOCK = re.compile(
     r"(?<![0:])(?P<hour>00?)[:h](?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?(?!0)"
 )
 _COMPACT_CLOCK = re.compile(
-    r"^\s*(?:0{8}[ t_-]?|0000[-./]00[-./]00[ t_])"
+    r"^\s*(?:0{8}(?: +|[t_-])?|0000[-./]00[-./]00[ t_])"
     r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[ .]?(?P<fraction>0{3,9}))?)?(?![0:])"
 )
 _ZONE = re.compile(
@@ -77,10 +77,13 @@ def spelling_of(shape: str) -> Spelling | None:
     month = next(filter(None, map(_month_named, reversed(words))), 0)
     if not runs:
         return Spelling({}, 0, clock, afternoon, offset, sign) if clock else None
+    # A weekday and a month may lead; more words than that are a sentence about a date.
+    if sum(token.end() <= runs[0][0] for token in tokens) > 2:
+        return None
     if month:
         dates = _with_named_month(runs, month_first=rest.lstrip()[0] != "0")
     else:
-        dates = _in_digits(runs, rest, wordy=bool(words))
+        dates = _in_digits(runs, rest, compact=bool(clock) or not words)
     return Spelling(dates, month, clock, afternoon, offset, sign) if dates else None
 
 
@@ -118,7 +121,7 @@ def _with_named_month(runs: list[Span], *, month_first: bool) -> dict[str, dict[
     return {}
 
 
-def _in_digits(runs: list[Span], text: str, *, wordy: bool) -> dict[str, dict[str, Span]]:
+def _in_digits(runs: list[Span], text: str, *, compact: bool) -> dict[str, dict[str, Span]]:
     joints = text[runs[0][1] : runs[-1][0]].replace("0", "")
     if set(joints) & set(",;|\t'"):
         return {}
@@ -137,7 +140,7 @@ def _in_digits(runs: list[Span], text: str, *, wordy: bool) -> dict[str, dict[st
             return {"": year_first}
         case [1 | 2, 4] if joints in ("-", "/"):
             return {"": {"month": runs[0], "year": runs[1]}}
-        case [4 | 6 | 8] if not wordy or text.strip() == "00000000t":
+        case [4 | 6 | 8] if compact:
             return _compact(*runs[0])
     return {}
 

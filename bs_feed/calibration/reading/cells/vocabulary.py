@@ -26,7 +26,8 @@ COLUMN_NAMES = {
         "code instrument pair asset security stock isin permno símbolo símbol 代码 コード",
     ),
     "open": (
-        "open opening first eröffnung eröffnungskurs erster ouverture ouv premier apertura abertura"
+        "open opening first eröffnung eroeffnung eröffnungskurs erster ouverture ouv premier"
+        " apertura abertura"
         " openingskoers öppningskurs öppning åpning otwarcie açılış pembukaan mởcửa mở откр"
         " открытие άνοιγμα 开盘 开盘价 開盤 開盤價 开市 開市 始値 시가 오픈",
     ),
@@ -44,9 +45,9 @@ COLUMN_NAMES = {
         "close closing closelast schluss schlusskurs clôture fermeture cierre fechamento fecho"
         " chiusura slot slotkoers slutkurs stängningskurs sluttkurs zamknięcie kapanış penutupan"
         " đóngcửa закрытие закр κλείσιμο 收盘 收盘价 收盤 收盤價 收市 終値 종가",
+        "settle settlement 结算价",
         "last latest ltp zuletzt letzter dernier último última laatste senaste siste ostatnio son"
         " şimdi terakhir lầncuối 现价 현재가",
-        "settle settlement 结算价",
         "price nav value rate kurs cours prix precio preço prezzo koers cena fiyat цена 价格 価格"
         " 单位净值 基準価額",
     ),
@@ -58,7 +59,7 @@ COLUMN_NAMES = {
     "volume": (
         "volume vol totalvolume realvolume basevolume sharestraded totaltradedquantity quantity qty"
         " volumen volym volumi stücke stück wolumen wol hacim hac kl khốilượng объем όγκος 成交量"
-        " 交易量 成交股數 出来高 売買高 거래량",
+        " stuecke noofshares 交易量 成交股數 出来高 売買高 거래량",
         "tickvolume tickvol",
     ),
 }
@@ -72,8 +73,8 @@ FILLERS = "price prices px index day daily trade traded of de du di kurs cours p
 # A column with one of these words is about prices, but is not one of the bar's.
 OTHER_MEASURES = (
     "prev previous prior pre yesterday change chg pct percent return returns ret var diff 52w 52"
-    " week wk year interest openint oi time date cap marketcap dividend dividends split splits"
-    " vwap average avg sma ema ma rsi spread count trades turnover amount taker quote adj adjusted"
+    " week wk interest openint oi time date cap marketcap dividend dividends split splits"
+    " vwap avg sma ema ma rsi spread count trades turnover amount taker quote adj adjusted"
     " unadjusted log unnamed"
 )
 

@@ -23,6 +23,7 @@ def find_fillers(bars: pd.DataFrame, seconds: NDArray[np.int64] | None, step: fl
     still = idle & (unchanged | (np.arange(len(bars)) == 0) & (close[0] == close[:2][-1]))
     # Standing still is telling only among bars that otherwise have a range or a volume.
     lively = local_share(~idle, among=~still, window=101) > 0.9
+    fillers: Mask
     if step >= _HOUR:
         fillers = (still & lively) | _improbable_runs(still, least=4) | (copied & ~flat & ~untraded)
     else:

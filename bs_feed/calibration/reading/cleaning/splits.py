@@ -26,9 +26,13 @@ _FORWARD = {
     **dict.fromkeys(map(Fraction, (6, 7, 8, 15, 20, 25, 30, 40, 50, 100)), 1e-5),
     **dict.fromkeys(map(Fraction, (9, 12, 16, 35, 60, 80, 200, 250, 500, 1000, 10000)), 3e-6),
 }
-_CHANCES = _FORWARD | {1 / ratio: min(chance, 3e-5) for ratio, chance in _FORWARD.items()}
+_CHANCES = _FORWARD | {
+    1 / ratio: min(chance, 1e-5) for ratio, chance in _FORWARD.items() if ratio.denominator == 1
+}
 _LEAST_JUMP = math.log(1.4)
-_SURE, _POSSIBLE = math.log(20), 0.0
+# Log odds. A split that is kept ruins a fit, so a large one is told of at long odds.
+_SURE, _POSSIBLE, _POSSIBLE_IF_LARGE = math.log(20), 0.0, -3.0
+_LARGE_JUMP = math.log(2.6)
 _BEFORE, _AFTER = 40, 8
 _LEAST_SPREAD = 0.004
 
@@ -62,7 +66,7 @@ def find_splits(bars: pd.DataFrame) -> list[Split]:
     found = []
     for at in np.flatnonzero(np.abs(moves) > _LEAST_JUMP):
         ratio, odds = _judge(int(at), moves, **columns)
-        if odds > _POSSIBLE:
+        if odds > (_POSSIBLE_IF_LARGE if abs(moves[at]) > _LARGE_JUMP else _POSSIBLE):
             found.append(Split(int(firsts[at]), ratio, odds > _SURE))
     return found
 
@@ -89,8 +93,8 @@ def _judge(
 ) -> tuple[Fraction, float]:
     """The likeliest ratio for the jump into bar `at`, and the log odds that it is a split."""
     before, after = slice(max(at - _BEFORE, 0), at), slice(at + 1, at + 1 + _AFTER)
-    calm = np.where(np.abs(moves[before.start : after.stop]) > _LEAST_JUMP, np.nan, 1)
-    sizes = np.abs(moves[before.start : after.stop]) * calm
+    sizes = np.abs(moves[before.start : after.stop])
+    sizes[sizes > _LEAST_JUMP] = np.nan
     earlier, later = _mean(sizes[: at - before.start]), _mean(sizes[at + 1 - before.start :])
     # Days on the other side, or a guess, stand in where the history before is too short.
     usual = earlier if at > _AFTER else _mean(sizes)
@@ -113,7 +117,11 @@ def _judge(
     odds += _calmness(width, _mean(np.log(high[before] / low[before])), limit=2.0, weight=4)
     shares = volume[at] / float(ratio)
     odds += _calmness(shares, _mean(volume[before]), limit=2.5, weight=4)
-    return ratio, odds
+    if width > 0 or shares > 0:
+        return ratio, odds
+    # Closes alone cannot show a crash's wide bar and heavy volume, so they must show more, and a
+    # fall by a third is too common ever to be sure of.
+    return ratio, odds - 1.5 if ratio != Fraction(3, 2) else min(odds - 2.5, _SURE)
 
 
 def _mean(values: Floats) -> float:

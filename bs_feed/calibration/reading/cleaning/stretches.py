@@ -33,7 +33,7 @@ def local_share(marked: Mask | Floats, *, among: Mask, window: int) -> Floats:
     return shares
 
 
-def _mostly(marked: Mask, *, among: Mask, share: float, window: int = _WINDOW) -> Mask:
+def _mostly(marked: Mask, *, among: Mask, share: float | Floats, window: int = _WINDOW) -> Mask:
     """The stretches in which more than `share` of the bars are marked, out to their ends."""
     if among.sum() < _FEWEST:
         return np.zeros_like(marked)
@@ -43,9 +43,16 @@ def _mostly(marked: Mask, *, among: Mask, share: float, window: int = _WINDOW) -
         return core
     # A stretch begins where the share passes halfway from what the other bars have.
     others = local[~core]
-    wide = local > min(share, (1 + np.median(others)) / 2 if len(others) else share)
+    wide = local > np.minimum(share, (1 + np.median(others)) / 2 if len(others) else 1)
     stretch = np.cumsum(np.diff(wide, prepend=False))
     return wide & np.isin(stretch, np.unique(stretch[core]))
+
+
+def _allowing_for_ticks(share: float, close: Floats) -> Floats:
+    """`share`, raised where ticks are so coarse that prices often repeat by themselves."""
+    unchanged = np.r_[False, close[1:] == close[:-1]]
+    repeats = local_share(unchanged, among=np.ones_like(unchanged), window=_WINDOW)
+    return np.minimum(share + repeats, 0.999)
 
 
 def stale_opens(bars: pd.DataFrame, seconds: NDArray[np.int64] | None, step: float) -> Mask:
@@ -54,15 +61,20 @@ def stale_opens(bars: pd.DataFrame, seconds: NDArray[np.int64] | None, step: flo
     gap, move = np.abs(opens - np.r_[np.nan, close[:-1]]), np.abs(np.diff(close, prepend=np.nan))
     telling = (move > 0) & ~np.isnan(gap)
     if step >= DAILY:
-        from_own_close = _mostly(opens == close, among=telling, share=0.8)
+        from_own_close = _mostly(
+            opens == close, among=telling, share=_allowing_for_ticks(0.8, close)
+        )
         after_break = np.ones_like(telling)
     else:
         from_own_close = _mostly(opens == close, among=telling, share=0.99, window=5 * _LONG_WINDOW)
         after_break = _after_a_night(seconds, step) if seconds is not None else telling & False
     telling &= after_break
-    # An index's first print differs a little from its close, as a few members have traded.
     usual = local_share(move, among=telling, window=_WINDOW)
-    copied = _mostly(gap <= 0.03 * usual, among=telling, share=0.55) & after_break
+    share = _allowing_for_ticks(0.6, close)
+    copied = _mostly(gap <= 0.001 * usual, among=telling, share=share)
+    # An index's first print differs a little from its close, as a few members have traded.
+    copied |= _mostly(gap <= 0.03 * usual, among=telling, share=share, window=_LONG_WINDOW)
+    copied &= after_break
     if copied.any() and step >= DAILY:
         gaps_elsewhere = local_share(gap, among=telling, window=_WINDOW) > 0.3 * usual
         if gaps_elsewhere.sum() < _WINDOW // 2 and not _has_holidays(seconds, step):
@@ -103,4 +115,5 @@ def unreal_ranges(bars: pd.DataFrame, step: float) -> Mask:
     margin = 0.1 * (high - low)
     central = (close > low + margin) & (close < high - margin)
     summed = _mostly(central, among=telling, share=0.97, window=_LONG_WINDOW)
-    return _mostly(bare, among=telling, share=0.9) | (summed & bool(telling.sum() >= _LONG_WINDOW))
+    repeated = _mostly(bare, among=telling, share=_allowing_for_ticks(0.9, close))
+    return repeated | (summed & bool(telling.sum() >= _LONG_WINDOW))

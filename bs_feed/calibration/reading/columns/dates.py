@@ -136,6 +136,10 @@ def settle_order(written: Written, column: Column, table: Table, dayfirst: bool 
     if dayfirst is not None:
         readings.pop("mdy" if dayfirst else "dmy", None)
     valid = {order: int((~np.isnat(days)).sum()) for order, days in readings.items()}
+    # 30/02/24 is a bad date, and no reason to read its neighbours as the 24th of odd years.
+    year_last = max(valid.get("dmy", 0), valid.get("mdy", 0))
+    if "ymd" in readings and 2 * year_last > valid["ymd"] and not all(_merit(readings["ymd"])[:2]):
+        del readings["ymd"], valid["ymd"]
     possible = {
         order: days for order, days in readings.items() if valid[order] == max(valid.values())
     }

@@ -1,6 +1,7 @@
 """Which columns hold the dates, the tickers, and each field of each asset."""
 
 import dataclasses
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +49,9 @@ def assign_roles(table: Table, options: Options) -> Roles:
         chosen["date"], chosen["time"] = chosen["time"], None
     free = [c for c in table.columns if c not in chosen.values() and c.kind is not Kind.BLANK]
     meanings = _meanings(free)
+    empty = {column.asset for column in table.columns} - {column.asset for column in free} - {""}
+    if empty and not chosen and options.symbol is None:
+        table.note(f"left out {listed(sorted(empty))}, with no prices.")
     date = chosen["date"] if "date" in chosen else _date_column(free, meanings, table)
     time = chosen["time"] if "time" in chosen else _time_column(free, meanings, date)
     symbol = chosen["symbol"] if "symbol" in chosen else _symbol_column(free, meanings)
@@ -115,7 +119,10 @@ def _date_column(
         )
     unknown = [c for c in columns if c not in meanings and (c.from_index or c.position < 3)]
     for column in unknown:
-        if column.kind is Kind.NUMBER and len(columns) > 1 and could_be_stamps(column):
+        # The one column without a name is pandas' row numbers, though they may look like days.
+        serials = not column.from_index and bool(column.name or not any(c.name for c in columns))
+        bare = column.kind is Kind.NUMBER and len(columns) > 1
+        if bare and could_be_stamps(column, serials=serials):
             return column
     # Dates that cannot be read must be refused, not taken for a file without dates.
     unread = [
@@ -151,9 +158,8 @@ def _time_column(
 
 
 def _shows_time_of_day(cell: object) -> bool:
-    _, colon, after = str(cell).partition(":")
-    before = str(cell).partition(":")[0][-2:]
-    return bool(colon) and bool((before + after[:5]).strip("0: T+-Z"))
+    clock = re.search(r"\d\d?:\d\d", str(cell))
+    return clock is not None and clock[0] not in ("0:00", "00:00")
 
 
 def _largest(column: Column) -> float:

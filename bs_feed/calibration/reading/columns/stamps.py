@@ -41,8 +41,8 @@ def read_stamps(date: Column, time: Column | None, table: Table, dayfirst: bool 
     return Stamps(wall, offset)
 
 
-def could_be_stamps(column: Column) -> bool:
-    """Whether a column of bare numbers with no telling name reads as dates."""
+def could_be_stamps(column: Column, *, serials: bool = True) -> bool:
+    """Whether bare numbers read as dates; with `serials`, as a spreadsheet's day numbers too."""
     values = to_numbers(column.cells.iloc[:1000], ".")[0]
     values = values[np.isfinite(values)]
     steps = np.diff(values)
@@ -51,7 +51,7 @@ def could_be_stamps(column: Column) -> bool:
     if _SERIALS[0] < values.min() and values.max() < _SERIALS[1]:
         # Prices can lie here too, but do not move one way by a day's step.
         one_way = (steps > 0).all() or (steps < 0).all()
-        return bool(len(values) > 9 and one_way and np.median(np.abs(steps)) <= 31)
+        return bool(serials and len(values) > 9 and one_way and np.median(np.abs(steps)) <= 31)
     return bool(values.min() >= 1e5 and (values % 1 == 0).all()) and (
         values.min() > _LEAST_EPOCH or _as_written(pd.Series(values), values) is not None
     )
@@ -124,11 +124,11 @@ def _from_counts(values: NDArray[np.float64], column: Column, table: Table) -> S
             "dates with columns={'date': ...}, or read without dates with columns={'date': None}."
         )
     # The unit is the one that puts a stamp before the year 2300. Binance changed its unit in
-    # mid-history, so a stamp that another unit puts in this century takes that one.
+    # mid-history, so if every stamp is of this century in some unit, each takes its own.
     per_second = np.full(len(values), 1000.0 ** max(np.ceil(np.log10(usual / 1e10) / 3), 0))
-    if size.min() >= 1e9:
-        for unit in (1, 1e3, 1e6, 1e9):
-            per_second[(values >= 1e9 * unit) & (values < 4e9 * unit)] = unit
+    recent = {unit: (values >= 1e9 * unit) & (values < 4e9 * unit) for unit in (1, 1e3, 1e6, 1e9)}
+    if sum(rows.sum() for rows in recent.values()) == len(size):
+        per_second = np.select(list(recent.values()), list(recent), 1.0)
     micros = np.where(per_second > 1e6, values / 1e3, values * (1e6 / per_second))
     wall = np.rint(np.where(np.abs(micros) < 1e17, micros, np.nan)).astype("M8[us]")
     return Stamps(wall, np.zeros(len(wall), dtype="m8[us]"))

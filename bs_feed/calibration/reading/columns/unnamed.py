@@ -8,7 +8,7 @@ from bs_feed.calibration.reading.cells.names import PRICES, field_of, is_other_m
 from bs_feed.calibration.reading.cells.numbers import to_numbers
 from bs_feed.calibration.reading.columns.roles import Fields
 from bs_feed.calibration.reading.columns.stamps import Stamps
-from bs_feed.calibration.reading.table import Column, Table, listed
+from bs_feed.calibration.reading.table import Column, Kind, Table, listed
 
 Floats = NDArray[np.float64]
 
@@ -33,7 +33,9 @@ def place_columns(
         return {"": bars}
     named = {field_of(column.name): column for column in columns}
     closes = [c for c in columns if field_of(c.name) != "volume" and not _is_measure(c)]
-    if not closes or (len(named.keys() & set(PRICES)) > 1 and len(columns) <= _MOST_BAR_COLUMNS):
+    # LOW and OPEN are tickers too, among enough others.
+    bar_names = len(named.keys() & set(PRICES))
+    if not closes or (bar_names > 1 and 2 * bar_names >= len(closes)):
         names = listed([column.name for column in table.columns if column.name])
         raise table.error(
             f"no column is the close{f' among {names}' if names else ''}. "
@@ -49,6 +51,9 @@ def place_columns(
             f"{len(closes)} columns of numbers have no names of their own, and are not open, high, "
             f"low and close. {_MEND}"
         )
+    empty = [c for c in table.columns if c.name and c.kind is Kind.BLANK]
+    if unused := [c.name for c in (*columns, *empty) if c not in closes]:
+        table.note(f"each column was read as an asset's closes, but for {listed(unused)}.")
     return {name: {"close": column} for name, column in zip(names_of, closes, strict=True)}
 
 

@@ -43,7 +43,8 @@ def find_header(rows: Sequence[Row], origin: str) -> Header | None:
         if row and field_of(row[0]) in ("date", "time") and not any(row[1:]):
             names[0] = row[0]
     # A row of numbers under the header is data even if its date is damaged.
-    while start - 1 > at and _is_mostly_numbers(kinds[start - 1]) and not any(assets):
+    numbers = kinds[body[0]].count(Kind.NUMBER)
+    while start - 1 > at and 2 * kinds[start - 1].count(Kind.NUMBER) > numbers and not any(assets):
         start -= 1
     return Header(start, names, assets)
 
@@ -61,10 +62,6 @@ def _filled_width(row: Row) -> int:
 
 def _known_names(row: Row) -> int:
     return sum(field_of(_text(cell)[:80]) is not None for cell in row[:_TELLING_CELLS])
-
-
-def _is_mostly_numbers(kinds: list[Kind]) -> bool:
-    return kinds.count(Kind.NUMBER) > max(kinds.count(Kind.TEXT), len(kinds) // 2)
 
 
 def _first_data_row(rows: Sequence[Row], kinds: list[list[Kind]]) -> int | None:

@@ -43,6 +43,9 @@ def _table(data: bytes, origin: str, decimal: str | None) -> Table:
     check_size(origin, rows=data.count(b"\n") - 1)
     lines = _head(data)
     _refuse_other_formats(lines, origin)
+    if _is_wrapped(lines):
+        data = re.sub(rb'(?m)^"|"$', b"", data).replace(b'""', b'"')
+        lines = _head(data)
     separator = _separator(lines, decimal)
     if separator == " ":
         data = re.sub(rb"(?m)^[ \t]+", b"", data)
@@ -94,6 +97,12 @@ def _refuse_other_formats(lines: list[str], origin: str) -> None:
             f"{origin} is JSON, not a price file: it begins with {shown(start)}. Export it as CSV, "
             "or load it into a DataFrame."
         )
+
+
+def _is_wrapped(lines: list[str]) -> bool:
+    """Whether each line is one quoted cell, as when CSV was opened with the wrong separator."""
+    cells = [re.fullmatch(r'"((?:[^"]|"")*)"\n?', line) for line in lines if line.strip()]
+    return all(cells) and any(cell and kind_of(cell[1]) is Kind.TEXT for cell in cells[1:])
 
 
 def _separator(lines: list[str], decimal: str | None) -> str:
