@@ -1,0 +1,1 @@
+"""What many backtests say: tables, intervals, requirements and findings."""

@@ -1,0 +1,92 @@
+"""Signs that a run's figures say less than they seem to."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bs_feed.harness.analysis.verdicts import Verdict
+from bs_feed.harness.runs.tally import Tally
+from bs_feed.harness.scenarios.stage import percent
+
+UNKNOWN_WARM_UP = (
+    "The strategy failed when it was asked for its warm-up, so events may land before it trades. "
+    "Give the number of bars with warm_up (--warm-up)."
+)
+UNREPEATABLE = (
+    "A path gave another result when it was run again, so replay lines will not reproduce these "
+    "figures. The strategy uses the clock, a file, or a random generator without a seed: draw "
+    "from random or numpy.random, which are seeded for each path."
+)
+
+_TINY_EXPOSURE = 0.02
+_MANY_REJECTIONS = 0.1
+
+
+def cautions(tally: Tally) -> list[str]:
+    return [*_failures(tally), *_exposure(tally), *_rejections(tally)]
+
+
+def _failures(tally: Tally) -> Iterator[str]:
+    if faults := [fault for _, fault in tally.faults()]:
+        yield (
+            f"{len(faults):,} of {tally.settings.backtests:,} backtests failed, and so does any "
+            f"requirement on them. The first: {faults[0].cause}"
+        )
+
+
+def _exposure(tally: Tally) -> Iterator[str]:
+    settings = tally.settings
+    cells = list(tally.cells())
+    idle, tiny = [], []
+    for number, variant in enumerate(settings.variants):
+        own = cells[number :: len(settings.variants)]
+        exposure = np.concatenate([cell.metric("exposure") for cell in own])
+        exposure = exposure[~np.isnan(exposure)]
+        if len(exposure) and not exposure.any():
+            idle.append(variant.label)
+        elif len(exposure) and (typical := float(np.median(exposure))) < _TINY_EXPOSURE:
+            tiny.append((variant.label, typical))
+    if idle:
+        yield (
+            f"The strategy never held a position{_under(idle)}, so these figures say nothing of "
+            "its risk. Replay a path to see what it does."
+        )
+    if tiny:
+        mend = (
+            "backtrader buys one share unless told otherwise: pass size=95 (--size 95) to put 95% "
+            "of the account into each order."
+            if settings.size is None
+            else "size applies only to orders that have no size or sizer of their own."
+        )
+        yield (
+            f"On a typical path only {percent(tiny[0][1])} of the account is invested"
+            f"{_under([label for label, _ in tiny])}, so the strategy looks safer than it is. "
+            f"{mend}"
+        )
+
+
+def _rejections(tally: Tally) -> Iterator[str]:
+    cells = [cell for cell in tally.cells() if cell.ok.any()]
+    shares = [float(np.mean(cell.metric("rejected_orders") > 0)) for cell in cells]
+    # A stress is meant to cause some; on the plain market they point to a fault in the sizing.
+    plain = [i for i, cell in enumerate(cells) if cell.scenario == "baseline"] or range(len(cells))
+    most = max(plain, key=shares.__getitem__, default=None)
+    if most is not None and shares[most] >= _MANY_REJECTIONS:
+        yield (
+            f"The broker rejected orders on {shares[most]:.0%} of the paths in {cells[most].name}, "
+            "most often for want of cash, so the strategy did not trade as written. Leave some "
+            "cash spare for a higher open."
+        )
+
+
+def doubts(verdicts: Sequence[Verdict]) -> Iterator[str]:
+    """One for each requirement that holds, but on too few paths to be sure."""
+    broken = {verdict.requirement for verdict in verdicts if not verdict.passed}
+    doubtful = [v for v in verdicts if not v.sure and v.requirement not in broken]
+    for text in dict.fromkeys(verdict.requirement for verdict in doubtful):
+        yield str(next(verdict for verdict in doubtful if verdict.requirement == text))
+
+
+def _under(labels: list[str]) -> str:
+    others = f" and {len(labels) - 1} other sets" if len(labels) > 1 else ""
+    return f" with {labels[0]}{others}" if labels[0] else ""

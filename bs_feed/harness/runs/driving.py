@@ -1,0 +1,114 @@
+"""The steps that every kind of run takes: find the warm-up, fill a tally, stop if all fail."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+
+from bs_feed.errors import InputError
+from bs_feed.harness.errors import StrategyError
+from bs_feed.harness.runs.plan import Plan
+from bs_feed.harness.runs.progress import Progress
+from bs_feed.harness.runs.settings import replay_command
+from bs_feed.harness.runs.tally import Tally
+from bs_feed.harness.workers.messages import Fault, Outcome, Task
+from bs_feed.harness.workers.pool import Pool
+
+# So many must fail alike, each on another path, before a run gives up. Those that end their
+# worker cost far more time each.
+_ALIKE, _ALIKE_IF_SLOW = 32, 8
+_PROBED_PATHS = 3
+
+
+def find_warm_up(pool: Pool, plan: Plan) -> int | None:
+    """The longest warm-up of any set of parameters, or None if the strategy will not tell."""
+    if plan.warm_up is not None:
+        return plan.warm_up
+    found: dict[int, int] = {}
+    for path in range(_PROBED_PATHS):
+        unknown = [i for i in range(len(plan.job.variants)) if i not in found]
+        tasks = [Task("baseline", variant, path, purpose="warm_up") for variant in unknown]
+        # One goes first: if it hangs, the rest are not worth waiting for.
+        for outcome in itertools.chain(pool.run(tasks[:1]), pool.run(tasks[1:])):
+            if outcome.fault is None:
+                found[outcome.task.variant] = outcome.answer
+            elif outcome.fault.status == "timeout" and not found:
+                return None
+    warm_up = max(found.values(), default=None)
+    if warm_up is not None and warm_up >= plan.job.bars - 1:
+        raise InputError(
+            f"bars={plan.job.bars} ends before the strategy can trade: its indicators need "
+            f"{warm_up + 1} bars to warm up. Use bars={4 * (warm_up + 1)} or more."
+        )
+    return warm_up
+
+
+def fill(
+    pool: Pool,
+    tally: Tally,
+    progress: Progress,
+    *,
+    save: Callable[[Outcome], None] | None = None,
+    give_up: bool = True,
+) -> None:
+    """Run the backtests that `tally` lacks."""
+    scouts = _scouts(tally)
+    rest = (task for task in _by_path(tally) if task not in scouts)
+    tasks = (task for task in itertools.chain(scouts, rest) if not tally.has(task))
+    progress.expect(tally.settings.backtests, done=tally.count)
+    if give_up:
+        _give_up_if_alike(tally, list(scouts))
+    with contextlib.closing(pool.run(tasks)) as outcomes:
+        for outcome in outcomes:
+            tally.add(outcome)
+            if save:
+                save(outcome)
+            progress.advance()
+            if give_up and outcome.fault and outcome.task in scouts:
+                _give_up_if_alike(tally, list(scouts))
+
+
+def explain(headline: str, fault: Fault, command: str | None = None) -> StrategyError:
+    parts = [f"{headline} {fault.cause}", fault.traceback.rstrip()]
+    if command:
+        parts.append(f"To see it happen:\n{command}")
+    return StrategyError("\n\n".join(filter(None, parts)))
+
+
+def _by_path(tally: Tally) -> Iterator[Task]:
+    settings = tally.settings
+    for path in range(tally.first_path, tally.first_path + settings.paths):
+        for scenario in settings.scenarios:
+            for variant in range(len(settings.variants)):
+                yield Task(scenario, variant, path, settings.warm_up)
+
+
+def _scouts(tally: Tally) -> dict[Task, None]:
+    """The first tasks of a run, spread over every cell and over as many paths as can be."""
+    settings = tally.settings
+    cells = list(itertools.product(settings.scenarios, range(len(settings.variants))))
+    scouts: dict[Task, None] = {}
+    for number in range(min(max(_ALIKE, len(cells)), settings.backtests)):
+        lap, cell = divmod(number, len(cells))
+        # Where paths are few, another stride keeps the tasks distinct.
+        path = number if settings.paths >= _ALIKE + len(cells) else (lap + cell) % settings.paths
+        scouts[Task(*cells[cell], tally.first_path + path, settings.warm_up)] = None
+    return scouts
+
+
+def _give_up_if_alike(tally: Tally, scouts: list[Task]) -> None:
+    first = tally.fault_of(scouts[0])
+    if first is None:
+        return
+    if first.ended_worker:
+        scouts = scouts[: max(_ALIKE_IF_SLOW, len(tally.settings.variants))]
+    faults = map(tally.fault_of, scouts)
+    if all(fault is not None and fault.kind == first.kind for fault in faults):
+        task, fault = tally.example_of(first.kind)
+        everything = len(scouts) == tally.settings.backtests
+        headline = (
+            "Every backtest failed alike."
+            if everything
+            else f"The first {len(scouts)} backtests all failed alike, so the run stopped."
+        )
+        command = replay_command(tally.settings, task.scenario, task.variant, task.path)
+        raise explain(headline, fault, command)

@@ -1,0 +1,125 @@
+"""The `market` argument in all its forms, and the text that gives the same market again."""
+
+import dataclasses
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bs_feed.errors import InputError
+from bs_feed.harness.scenarios.stage import (
+    Source,
+    change_each,
+    has_own_hook,
+    markets_of,
+    quietly,
+)
+from bs_feed.harness.strategy.fingerprint import fingerprint
+from bs_feed.market import storage
+from bs_feed.market.market import Market
+from bs_feed.market.sources import resolve
+
+_LONGEST_INLINE = 700
+_LONGEST_NAME = 120
+
+
+class NamedMarket(NamedTuple):
+    """`argument` is the text for `--market`: "" for the default, None if no text will do."""
+
+    source: Source
+    name: str
+    argument: str | None
+
+
+def open_market(given: Any, default: Any = None) -> NamedMarket:
+    """A market, a preset, a saved market's path or its JSON, or a price file, which is fitted."""
+    if isinstance(given, NamedMarket):
+        return given
+    if given is None:
+        if default is None:
+            return NamedMarket(Market(), "the default market", "")
+        return open_market(default)._replace(argument="")
+    if isinstance(given, str) and given.lstrip().startswith("{"):
+        return _unnamed(_from_json(given))
+    if not isinstance(given, str | os.PathLike):
+        return _unnamed(resolve(given))
+    text = os.fspath(given)
+    if given not in storage.preset_names() and _holds_prices(Path(text).expanduser()):
+        from bs_feed.calibration.fitting import fit
+
+        return NamedMarket(fit(given), f"a fit to {text}", _as_path(text))
+    source = resolve(given)
+    return NamedMarket(source, text, text if isinstance(given, str) else _as_path(text))
+
+
+def storable(source: Source) -> bool:
+    return not any(map(has_own_hook, markets_of(source).values()))
+
+
+def market_fingerprint(source: Source) -> str:
+    hooks = [one.volatility for one in markets_of(source).values() if has_own_hook(one)]
+    if hooks:
+        with quietly():
+            source = change_each(
+                source, lambda one: one.replace(volatility=None) if has_own_hook(one) else one
+            )
+    return fingerprint((json.dumps(_essentials(storage.to_dict(source))), hooks))
+
+
+def _holds_prices(file: Path) -> bool:
+    if file.suffix.lower() == ".json" or not file.is_file():
+        return False
+    try:
+        with file.open("rb") as stream:
+            return not stream.read(100).lstrip().startswith(b"{")
+    except OSError:
+        return False  # loading it says what is wrong
+
+
+def _as_path(text: str) -> str:
+    return f"./{text}" if text in storage.preset_names() else text
+
+
+def _from_json(text: str) -> Source:
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"market={text[:60]!r} starts like JSON, but is not ({error}). Copy all of it, "
+            "with its quotes."
+        ) from None
+    return storage.from_dict({"format": storage.FORMAT, "format_version": 1, **data})
+
+
+def _unnamed(source: Source) -> NamedMarket:
+    """A market that is in no file is a preset, or is spelt out if that is short."""
+    assets = markets_of(source)
+    name = repr(source) if isinstance(source, Market) else f"a universe of {', '.join(assets)}"
+    name = source.source or name
+    if len(name) > _LONGEST_NAME:
+        name = f"{name[: _LONGEST_NAME - 3]}..."
+    if not storable(source):
+        return NamedMarket(source, name, None)
+    with quietly():
+        for preset in storage.preset_names():
+            if storage.load_preset(preset) == source:
+                return NamedMarket(source, preset, preset)
+    data = _essentials(storage.to_dict(source))
+    del data["format"]
+    if data["format_version"] == 1:
+        del data["format_version"]
+    text = json.dumps(data, separators=(",", ":"))
+    return NamedMarket(source, name, text if len(text) <= _LONGEST_INLINE else None)
+
+
+def _essentials(data: dict[str, Any]) -> dict[str, Any]:
+    """A saved market without its note of origin, and without the fields that are as default."""
+    usual = {}
+    if data["type"] == "Market":
+        usual = {field.name: field.default for field in dataclasses.fields(Market)}
+        usual["events"] = []
+        del usual["model_version"]  # its default will move on
+    kept = {name: x for name, x in data.items() if name != "source" and x != usual.get(name, ...)}
+    if "markets" in kept:
+        kept["markets"] = {name: _essentials(one) for name, one in kept["markets"].items()}
+    return kept

@@ -1,0 +1,1 @@
+"""The stresses that are put on a market."""

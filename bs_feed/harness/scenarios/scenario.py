@@ -1,0 +1,74 @@
+"""A user's own scenario."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from bs_feed.errors import InputError, InputTypeError
+from bs_feed.harness.scenarios.stage import Base, Source, Stage
+from bs_feed.market.checks import number
+from bs_feed.market.events import Event, check_events
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A stress of your own, derived from the run's market and run on the same random numbers.
+
+    Attributes:
+        name: What tables and requirements call it.
+        change: Fields to replace, such as `{"sigma": 0.03}`, or a function from the run's
+            market to another.
+        events: Events to add, or a function that makes them from the `(first, last)` bars
+            that follow the strategy's warm-up: `lambda window: [Crash(drop=0.3, at=window)]`.
+        extra_commission: A fraction of each fill's value, on top of every other commission.
+        extra_slippage: A fraction of the price, on top of any other slippage.
+        description: One line for the report.
+    """
+
+    name: str
+    _: KW_ONLY
+    change: Mapping[str, Any] | Callable[[Any], Source] | None = None
+    events: Sequence[Event] | Callable[[tuple[int, int]], Sequence[Event]] = ()
+    extra_commission: float = 0.0
+    extra_slippage: float = 0.0
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputTypeError(f"A scenario's name must be some text, not {self.name!r}.")
+        if not isinstance(self.change, Mapping | None) and not callable(self.change):
+            raise InputTypeError(
+                f"change must be a dict of fields or a function of the market, not "
+                f"{self.change!r}. For a fixed market, write change=lambda market: that_market."
+            )
+        for cost in ("extra_commission", "extra_slippage"):
+            hint = "It is a fraction: 0.001 is 0.1%."
+            value = number(cost, getattr(self, cost), least=0, below=1, hint=hint)
+            object.__setattr__(self, cost, value)
+
+    def _stage(self, base: Base) -> Stage:
+        market = self._changed(base.market)
+        given = self.events(base.window) if callable(self.events) else self.events
+        events = check_events(given, start="")
+        for event in events:
+            first = event.at[0] if isinstance(event.at, tuple) else event.at or event.after
+            if isinstance(first, int) and first >= base.bars:
+                raise InputError(
+                    f"In scenario {self.name!r}, {event!r} comes after the last of the "
+                    f"{base.bars} bars, so it would test nothing. Move it, or raise bars."
+                )
+        if events:
+            market = market.replace(events=[*market.events, *events])
+        description = str(self.description) or "Your own scenario."
+        return Stage(market, description, self.extra_commission, self.extra_slippage)
+
+    def _changed(self, market: Source) -> Source:
+        if not callable(self.change):
+            return market.replace(**self.change) if self.change else market
+        changed = self.change(market)
+        if not isinstance(changed, Source):
+            raise InputTypeError(
+                f"The change of scenario {self.name!r} must return a Market or a Universe, not "
+                f"{changed!r}. Try: lambda market: market.replace(sigma=2 * market.sigma)."
+            )
+        return changed

@@ -1,0 +1,136 @@
+"""The program inside a worker process: read a task, answer it, and never outlive the parent."""
+
+import faulthandler
+import os
+import pickle
+import queue
+import random
+import signal
+import sys
+import threading
+import time
+import traceback
+from pathlib import Path
+from typing import IO, Any
+
+import backtrader
+import numpy as np
+
+from bs_feed.errors import BsFeedError
+from bs_feed.harness.strategy import unpack
+from bs_feed.harness.workers.job import Job
+from bs_feed.harness.workers.messages import PREPARATION_SECONDS, Fault, Outcome, Parcel, Task
+
+_MACHINERY = (str(Path(__file__).parents[1]), str(Path(backtrader.__file__).parent))
+_LONGEST_CAUSE, _LONGEST_TRACEBACK = 500, 8000
+_SECONDS_TO_EXIT = 1.0
+
+
+class Worker:
+    def __init__(self, parcel: Parcel, log: IO[bytes]) -> None:
+        self._parcel, self._log = parcel, log
+        self._last_job: Job | None = None
+
+    def run(self, task: Task) -> Outcome:
+        try:
+            self._allow(max(PREPARATION_SECONDS, self._parcel.timeout))
+            job = self._fresh_job()
+            _seed_globals(job.seed, task.path)
+            prices = job.prices(task)
+            self._allow(self._parcel.timeout)
+            return Outcome(task, job.answer(task, prices))
+        except BaseException as error:  # sys.exit() in a strategy ends its path, not the worker
+            return Outcome(task, fault=_fault(error))
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+
+    def _fresh_job(self) -> Job:
+        """A new copy of the user's classes and modules, so that no path sees another's traces."""
+        job: Job = unpack(self._parcel.job)
+        if self._last_job is not None:
+            job.take_stages_from(self._last_job)
+        self._last_job = job
+        return job
+
+    def _allow(self, seconds: float) -> None:
+        # This timer needs no GIL, so it also ends a hang inside C code, and says where it was.
+        faulthandler.dump_traceback_later(seconds, exit=True, file=self._log)
+
+
+def serve(echo: bool, lifeline: int) -> None:
+    """Answer tasks from standard input on standard output, until the input ends."""
+    if lifeline >= 0:
+        _die_when_closed(lifeline)
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    log = os.fdopen(os.dup(2), "wb")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    for stream in (1, 2):
+        os.dup2(log.fileno() if echo else nowhere, stream)
+    faulthandler.enable(log)
+
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    worker = Worker(inbox.get(), log)
+    for task in iter(inbox.get, None):
+        replies.write(pickle.dumps(worker.run(task)))
+        replies.flush()
+
+
+def _seed_globals(seed: int, path: int) -> None:
+    """Tie `random` and `numpy.random` to the path, for the strategies that draw from them."""
+    random.seed(f"{seed}/{path}")
+    np.random.seed(np.random.SeedSequence([seed, path]).generate_state(4))
+
+
+def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[Any]") -> None:
+    try:
+        while True:
+            inbox.put(pickle.load(requests))
+    finally:
+        # The parent is done, or dead. An idle worker ends in order; a busy one is cut off.
+        inbox.put(None)
+        time.sleep(_SECONDS_TO_EXIT)
+        os._exit(0)
+
+
+def _die_when_closed(pipe: int) -> None:
+    """Have Linux kill this process and its own children as soon as the parent is gone.
+
+    Unlike `_listen`, this works while a strategy is stuck in C code that holds the GIL.
+    """
+    if sys.platform == "linux":
+        import fcntl
+
+        fcntl.fcntl(pipe, fcntl.F_SETOWN, -os.getpgrp())
+        fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
+
+
+def _fault(error: BaseException) -> Fault:
+    report = traceback.TracebackException.from_exception(error)
+    # The frames that lead to the user's code say nothing about it.
+    own = [i for i, frame in enumerate(report.stack) if not frame.filename.startswith(_MACHINERY)]
+    place = report.stack[own[-1] if own else -1]
+    del report.stack[: own[0] if own else 0]
+    name = type(error).__name__
+    if isinstance(error, SystemExit):
+        cause = f"The strategy called sys.exit({error.code!r})."
+    else:
+        cause = f"{name}: {report}".removesuffix(": ")
+    explains_itself = isinstance(error, BsFeedError) and not own
+    return Fault(
+        status="error",
+        cause=_printable(cause)[:_LONGEST_CAUSE],
+        kind=f"{name} at {Path(place.filename).name}:{place.lineno}",
+        traceback="" if explains_itself else _shorten(_printable("".join(report.format()))),
+    )
+
+
+def _shorten(text: str) -> str:
+    half = _LONGEST_TRACEBACK // 2
+    return text if len(text) <= _LONGEST_TRACEBACK else f"{text[:half]}\n...\n{text[-half:]}"
+
+
+def _printable(text: str) -> str:
+    return text.encode("utf-8", "backslashreplace").decode()

@@ -1,0 +1,82 @@
+"""Everything that a run's backtests share, and how a worker answers one task from it."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bs_feed.harness.backtest import Account, run_backtest, warm_up
+from bs_feed.harness.scenarios.scenario import Scenario
+from bs_feed.harness.scenarios.stage import (
+    Base,
+    Source,
+    Stage,
+    has_own_hook,
+    lead_market,
+    markets_of,
+)
+from bs_feed.harness.scenarios.suite import built_in
+from bs_feed.harness.workers.excerpts import FAN_PATHS, excerpt, thin_curve
+from bs_feed.harness.workers.messages import Measures, Task
+from bs_feed.market.bars import Bars
+from bs_feed.market.sources import open_path
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    strategy: type
+    variants: tuple[dict[str, Any], ...]
+    account: Account
+    market: Source
+    own_scenarios: Mapping[str, Scenario]
+    bars: int
+    seed: int
+
+    def stage(self, scenario: str, warm_up: int) -> Stage:
+        """The market and the costs of a scenario, whose events land after `warm_up` bars."""
+        if (scenario, warm_up) not in self._stages:
+            base = Base(market=self.market, account=self.account, bars=self.bars, warm_up=warm_up)
+            own = self.own_scenarios.get(scenario)
+            self._stages[scenario, warm_up] = own._stage(base) if own else built_in(scenario, base)
+        return self._stages[scenario, warm_up]
+
+    def prices(self, task: Task) -> dict[str, Bars]:
+        market = self.stage(task.scenario, task.warm_up).market
+        return open_path(market, self.seed, task.path).take(self.bars)
+
+    def answer(self, task: Task, prices: dict[str, Bars]) -> Any:
+        if task.purpose == "bars":
+            return prices
+        stage = self.stage(task.scenario, task.warm_up)
+        account = dataclasses.replace(
+            self.account,
+            extra_commission=stage.extra_commission,
+            extra_slippage=stage.extra_slippage,
+        )
+        inputs = self.strategy, self.variants[task.variant], prices, account
+        interval = lead_market(stage.market).interval
+        if task.purpose == "warm_up":
+            return warm_up(*inputs, interval=interval)
+        backtest = run_backtest(
+            *inputs, interval=interval, bars_per_year=stage.market.bars_per_year
+        )
+        if task.purpose == "backtest":
+            return backtest
+        if task.purpose == "excerpt":
+            return excerpt(backtest, prices)
+        return Measures(backtest.metrics, thin_curve(backtest) if task.path < FAN_PATHS else [])
+
+    def take_stages_from(self, other: "Job") -> None:
+        """Save deriving them again, but for those with a user's hook, which may hold state."""
+        for key, stage in other._stages.items():
+            if not any(map(has_own_hook, markets_of(stage.market).values())):
+                self._stages[key] = stage
+
+    @cached_property
+    def _stages(self) -> dict[tuple[str, int], Stage]:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker derives its own stages; those made here would only add to the parcel.
+        return {name: value for name, value in vars(self).items() if name != "_stages"}

@@ -1,0 +1,155 @@
+"""Spreading tasks over this machine's cores, a user's executor, or a Dask cluster."""
+
+import contextlib
+import itertools
+import queue
+import uuid
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+from bs_feed.errors import BsFeedError, InputError, InputTypeError
+from bs_feed.harness.errors import WorkerError
+from bs_feed.harness.strategy import pack
+from bs_feed.harness.workers import cluster, host
+from bs_feed.harness.workers.job import Job
+from bs_feed.harness.workers.messages import Fault, Outcome, Parcel, Task
+from bs_feed.market.checks import whole
+
+# Fewer backtests than this do not pay for starting another process.
+_TASKS_A_PROCESS = 25
+_REMOTE_BATCH, _REMOTE_BACKLOG = 4, 256
+_LOST_WORKER = "Each Dask worker that ran it died, perhaps for lack of memory."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """Where the backtests run."""
+
+    jobs: int | None = None
+    executor: Any = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        given = [name for name, value in vars(self).items() if value is not None]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} each say where to run. Give only one.")
+        if self.jobs is not None:
+            hint = "Leave it out to use every core."
+            object.__setattr__(self, "jobs", whole("jobs", self.jobs, least=1, hint=hint))
+        if not isinstance(self.executor, Executor | None) and not cluster.is_client(self.executor):
+            raise InputTypeError(
+                "executor must be a Dask Client or a concurrent.futures.Executor, not "
+                f"{self.executor!r}. A scheduler's address goes in scheduler=."
+            )
+        if not isinstance(self.scheduler, str | None):
+            raise InputTypeError(
+                f"scheduler must be an address such as 'tcp://127.0.0.1:8786', not "
+                f"{self.scheduler!r}. A Dask Client goes in executor=."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pool:
+    executor: Executor
+    parcel: Any  # a Parcel, or Dask's handle on one
+    batch: int
+    backlog: int
+
+    def run(self, tasks: Iterable[Task]) -> Generator[Outcome, None, None]:
+        """Each task's outcome, in the order in which they finish."""
+        waiting = iter(tasks)
+        pending: dict[Future[list[Outcome]], list[Task]] = {}
+        finished: queue.SimpleQueue[Future[list[Outcome]]] = queue.SimpleQueue()
+
+        def submit(batch: list[Task]) -> None:
+            try:
+                future = self.executor.submit(host.run_batch, self.parcel, batch)
+            except Exception as error:
+                raise _broken(error) from error
+            pending[future] = batch
+            future.add_done_callback(finished.put)
+
+        try:
+            while True:
+                while len(pending) < self.backlog and (
+                    batch := list(itertools.islice(waiting, self.batch))
+                ):
+                    submit(batch)
+                if not pending:
+                    return
+                future = _next(finished)
+                batch = pending.pop(future)
+                if (outcomes := _outcomes(future, batch)) is not None:
+                    yield from outcomes
+                else:
+                    for task in batch:  # one by one, so that only the culprit is blamed
+                        submit([task])
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def wrap(job: Job, timeout: float) -> Parcel:
+    return Parcel(uuid.uuid4().hex, host.versions(), pack(job), timeout)
+
+
+@contextlib.contextmanager
+def open_pool(parcel: Parcel, placement: Placement, tasks: int) -> Iterator[Pool]:
+    """Workers for about `tasks` backtests. They end with the block, however it ends."""
+    with contextlib.ExitStack() as stack:
+        executor = placement.executor
+        if placement.scheduler is not None:
+            executor = stack.enter_context(cluster.connect(placement.scheduler))
+        if executor is None:
+            jobs = min(placement.jobs or min(_cores(), 1 + tasks // _TASKS_A_PROCESS), tasks)
+            threads = stack.enter_context(ThreadPoolExecutor(jobs, "bs-feed"))
+            stack.callback(host.dismiss, parcel.run)
+            host.hire(parcel, jobs)
+            yield Pool(executor=threads, parcel=parcel, batch=1, backlog=4 * jobs)
+        elif cluster.is_client(executor):
+            executor, handle, slots = stack.enter_context(cluster.lend(executor, parcel))
+            backlog = max(_REMOTE_BACKLOG, 2 * slots)
+            yield Pool(executor=executor, parcel=handle, batch=_REMOTE_BATCH, backlog=backlog)
+        else:
+            stack.callback(host.dismiss, parcel.run)
+            yield Pool(
+                executor=executor, parcel=parcel, batch=_REMOTE_BATCH, backlog=_REMOTE_BACKLOG
+            )
+
+
+def _cores() -> int:
+    # Unlike os.cpu_count, this heeds a container's quota and the process's affinity.
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def _next(finished: "queue.SimpleQueue[Future[list[Outcome]]]") -> Future[list[Outcome]]:
+    while True:
+        # Without a time limit the wait would not hear Ctrl-C on Windows.
+        with contextlib.suppress(queue.Empty):
+            return finished.get(timeout=0.5)
+
+
+def _outcomes(future: Future[list[Outcome]], batch: list[Task]) -> list[Outcome] | None:
+    """What a batch gave, or None if one of its tasks keeps killing the cluster's workers."""
+    try:
+        return future.result()
+    except BsFeedError:
+        raise
+    except Exception as error:
+        if not cluster.killed_workers(error):
+            raise _broken(error) from error
+    if len(batch) > 1:
+        return None
+    fault = Fault(status="error", cause=_LOST_WORKER, kind=_LOST_WORKER, ended_worker=True)
+    return [Outcome(batch[0], fault=fault)]
+
+
+def _broken(error: Exception) -> WorkerError:
+    return WorkerError(
+        f"The executor failed ({type(error).__name__}: {error}). Check that it is running and "
+        "that its workers have bs-feed installed. With out=, the same call goes on from here."
+    )

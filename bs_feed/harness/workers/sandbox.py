@@ -1,0 +1,204 @@
+"""One worker process, as seen from outside: whatever happens in it, a task gets an outcome.
+
+It is a fresh interpreter, so it imports no `__main__`, and it may be started from anywhere,
+even from a daemonic process such as a Dask worker.
+"""
+
+import codecs
+import contextlib
+import math
+import os
+import pickle
+import re
+import signal
+import subprocess
+import sys
+import sysconfig
+import threading
+import time
+from pathlib import Path
+from typing import IO, Any, TextIO, cast
+
+from bs_feed.harness.errors import WorkerError
+from bs_feed.harness.workers.messages import PREPARATION_SECONDS, Fault, Outcome, Parcel, Task
+
+_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_LOG_LENGTH = 16_000
+_GRACE_SECONDS = 3.0
+_FRAME = re.compile(r'^  File "(.*)", line (\d+) in (.*)$', re.MULTILINE)
+_SHOWN_FRAMES = 6
+
+
+class Sandbox:
+    """The strategy's output goes to `echo`, if given. Left idle for `linger` seconds, it ends."""
+
+    def __init__(
+        self, parcel: Parcel, *, linger: float = math.inf, echo: TextIO | None = None
+    ) -> None:
+        self._parcel, self._linger, self._echo = parcel, linger, echo
+        self._greeted = self._overdue = False
+        self._log = ""
+        self._deadline = math.inf
+        self._lock, self._ended = threading.RLock(), threading.Event()
+        self._lifeline: int | None = None
+        self._process = self._start()
+        self._reader = threading.Thread(target=self._read_log, daemon=True)
+        self._reader.start()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    @property
+    def killed_from_outside(self) -> bool:
+        """Whether it ended as a process does when an operator or a lack of memory ends it."""
+        outside = (-signal.SIGTERM, -getattr(signal, "SIGKILL", signal.SIGTERM))
+        return self._process.returncode in outside and not self._overdue
+
+    def claim(self) -> bool:
+        """Keep it alive for one task. False if it has ended already."""
+        with self._lock:
+            timeout = self._parcel.timeout
+            allowance = max(PREPARATION_SECONDS, timeout) + timeout + _GRACE_SECONDS
+            self._deadline = time.monotonic() + allowance
+            return not self._ended.is_set() and self._process.poll() is None
+
+    def run(self, task: Task) -> Outcome:
+        requests, replies = cast(tuple[IO[bytes], ...], (self._process.stdin, self._process.stdout))
+        self.claim()
+        try:
+            if not self._greeted:
+                self._greeted = True
+                requests.write(pickle.dumps(self._parcel))
+            requests.write(pickle.dumps(task))
+            requests.flush()
+            outcome: Outcome = pickle.load(replies)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self.close(patience=_GRACE_SECONDS)
+            return Outcome(task, fault=self._cause_of_death())
+        self._deadline = time.monotonic() + self._linger
+        return outcome
+
+    def close(self, patience: float = 0.0) -> None:
+        """End the process and any that it started, after `patience` seconds to end by itself."""
+        with self._lock:
+            if self._ended.is_set():
+                return
+            self._ended.set()
+            try:
+                if patience:
+                    _close(self._process.stdin)
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        self._process.wait(patience)
+            finally:
+                self._kill()
+            self._reader.join(_GRACE_SECONDS)
+            _close(self._process.stdin)
+            _close(self._process.stdout)
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        far_end = -1
+        if sys.platform == "linux":
+            far_end, self._lifeline = os.pipe()
+        # The standard library comes first, lest a user's signal.py be taken for part of it.
+        folders = [sysconfig.get_path("stdlib"), *sys.path]
+        environment = {
+            **dict.fromkeys(_ONE_THREAD, "1"),
+            **os.environ,
+            "MPLBACKEND": "Agg",
+            # A strategy that loops over a set of names must meet them in one order everywhere.
+            "PYTHONHASHSEED": "0",
+            "PYTHONIOENCODING": "utf-8:backslashreplace",
+            "PYTHONPATH": os.pathsep.join(str(Path(folder).absolute()) for folder in folders),
+            "PYTHONUNBUFFERED": "1" if self._echo else "",
+        }
+        program = (
+            f"__import__('importlib').import_module('{__package__}.child')"
+            f".serve({self._echo is not None}, {far_end})"
+        )
+        try:
+            return subprocess.Popen(
+                [sys.executable, "-P", "-c", program],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env=environment,
+                pass_fds=[far_end] if far_end >= 0 else [],
+                # Ctrl-C is for the parent, which then ends the whole group.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        except OSError as error:
+            self._cut_lifeline()
+            raise WorkerError(f"Cannot start a worker: {error}. Try fewer jobs.") from error
+        finally:
+            if far_end >= 0:
+                os.close(far_end)
+
+    def _kill(self) -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            if sys.platform == "win32":
+                self._process.kill()
+            else:
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        self._cut_lifeline()
+
+    def _cut_lifeline(self) -> None:
+        if self._lifeline is not None:
+            os.close(self._lifeline)
+            self._lifeline = None
+
+    def _watch(self) -> None:
+        """End a process that is idle, or that its own timer has failed to end."""
+        while not self._ended.wait(0.25):
+            with self._lock:
+                if time.monotonic() > self._deadline:
+                    self._overdue = True
+                    self.close()
+
+    def _read_log(self) -> None:
+        decoder = codecs.getincrementaldecoder("utf-8")("replace")
+        echo = self._echo
+        with cast(Any, self._process.stderr) as log:
+            while chunk := log.read1():
+                text = decoder.decode(chunk)
+                self._log = (self._log + text)[-_LOG_LENGTH:]
+                try:
+                    if echo:
+                        encoding = getattr(echo, "encoding", None) or "utf-8"
+                        echo.write(text.encode(encoding, "backslashreplace").decode(encoding))
+                        echo.flush()
+                except (OSError, ValueError):  # the reader has gone, as `head` does
+                    echo = None
+
+    def _cause_of_death(self) -> Fault:
+        code = self._process.returncode
+        _, timed_out, dump = self._log.rpartition("Timeout (")
+        if self._overdue or (timed_out and code == 1):
+            cause = (
+                f"It was still running after {self._parcel.timeout:g} s. "
+                "If it is only slow, raise timeout."
+            )
+            stack = _main_stack(dump)
+            return Fault(
+                status="timeout", cause=cause, kind="timeout", traceback=stack, ended_worker=True
+            )
+        if code < 0:
+            cause = f"Its process was killed by signal {-code} ({signal.strsignal(-code)})."
+        else:
+            cause = f"Its process ended with status {code}, as after os._exit()."
+        _, crashed, dump = self._log.rpartition("Current thread ")
+        # Unless the strategy's output is in it, the log holds only why Python could not go on.
+        stack = _main_stack(dump) if crashed else "" if self._echo else self._log
+        return Fault(status="error", cause=cause, kind=cause, traceback=stack, ended_worker=True)
+
+
+def _main_stack(dump: str) -> str:
+    """The innermost frames of the last thread in a dump by faulthandler, outermost first."""
+    frames = _FRAME.findall(dump.rpartition("(most recent call first):")[2])[:_SHOWN_FRAMES]
+    lines = [f'  File "{file}", line {line}, in {name}\n' for file, line, name in frames[::-1]]
+    return "".join(["It was at (most recent call last):\n", *lines]) if lines else ""
+
+
+def _close(pipe: IO[bytes] | None) -> None:
+    with contextlib.suppress(OSError):
+        if pipe:
+            pipe.close()
