@@ -47,6 +47,8 @@ def _enforce_commission(broker: Any, account: Account) -> None:
 
     def getcommissioninfo(data: Any) -> Any:
         scheme = find_scheme(data)
+        if isinstance(scheme, _Surcharged):  # the strategy has handed one of ours back
+            scheme = scheme._scheme
         in_force = scheme._commtype == scheme.COMM_PERC and (
             scheme.p.commission == account.commission
         )

@@ -1,52 +1,80 @@
 """Bars already in memory as a backtrader feed."""
 
 import array
-import re
-from typing import TYPE_CHECKING
+import math
+from typing import Any
 
-import backtrader as bt
 import numpy as np
 
-if TYPE_CHECKING:
-    from bs_feed.market.bars import Bars
-
-_TIMEFRAMES = {
-    "s": (bt.TimeFrame.Seconds, 1),
-    "m": (bt.TimeFrame.Minutes, 1),
-    "h": (bt.TimeFrame.Minutes, 60),
-    "d": (bt.TimeFrame.Days, 1),
-    "w": (bt.TimeFrame.Weeks, 1),
-    "mo": (bt.TimeFrame.Months, 1),
-}
+from bs_feed.feed.lines import SigmaFeed
+from bs_feed.feed.stamps import to_numbers
+from bs_feed.feed.timing import timeframe_of
+from bs_feed.market.bars import Bars
+from bs_feed.market.interval import parse_interval
 
 
-class BarsFeed(bt.feed.DataBase):  # type: ignore[misc]
+class _Tick:
+    """`feed.tick_close` and its like, read from the bar unless backtrader has set them."""
+
+    def __init__(self, line: str) -> None:
+        self._line = line
+
+    def __get__(self, feed: Any, owner: type) -> Any:
+        if feed is None:
+            return self
+        line = vars(feed)[self._line]
+        return line.array[line._idx] if line.lencount else None
+
+
+class BarsFeed(SigmaFeed):
     """Gives a strategy what `BlackSwanFeed` would, from one path's arrays."""
 
-    lines = ("sigma",)
+    params = (("depth", None),)
 
-    def __init__(self, bars: "Bars", interval: str) -> None:
-        count, unit = re.findall(r"\d+|\D+", interval)
-        self.p.timeframe, scale = _TIMEFRAMES[unit]
-        self.p.compression = int(count) * scale
-        self.stamps = bars.time / 86400 + 719163
-        columns = {"datetime": self.stamps, "openinterest": np.zeros(len(self.stamps))}
+    tick_open, tick_high, tick_low = _Tick("open"), _Tick("high"), _Tick("low")
+    tick_close, tick_last, tick_sigma = _Tick("close"), _Tick("close"), _Tick("sigma")
+    tick_volume, tick_openinterest = _Tick("volume"), _Tick("openinterest")
+
+    def __init__(self, bars: Bars, interval: str) -> None:
+        super().__init__()
+        self.p.timeframe, self.p.compression = timeframe_of(parse_interval(interval))
+        self.stamps = to_numbers(bars.time)
+        unknown = np.full(len(self.stamps), math.nan)
+        named = {**bars._asdict(), "datetime": self.stamps, "openinterest": unknown}
         self._columns = [
-            array.array("d", np.asarray(column, dtype=np.float64).tobytes())
-            for column in (
-                columns[name] if name in columns else getattr(bars, name)
-                for name in self.getlinealiases()
-            )
+            array.array("d", np.asarray(named[name], dtype=np.float64).tobytes())
+            for name in self.getlinealiases()
         ]
+
+    def is_untouched(self) -> bool:
+        """Whether the strategy gets every bar as it is: none filtered, moved or cut off."""
+        bounded = self.fromdate > -math.inf or self.todate < math.inf
+        return not (self._filters or self._tzinput or bounded or self.lines[0].extension)
 
     def start(self) -> None:
         super().start()
         self._rows = zip(*self._columns, strict=True)
 
+    def preload(self) -> None:
+        if not self.is_untouched():
+            super().preload()
+            return
+        for line, column in zip(self._buffers, self._columns, strict=True):
+            line.array = column
+        self._rows = zip()  # or `runonce=False` would deliver each bar again
+
     def _load(self) -> bool:
         row = next(self._rows, None)
         if row is None:
             return False
-        for line, value in zip(self.lines, row, strict=True):
-            line[0] = value
+        for line, value in zip(self._buffers, row, strict=True):
+            line.array[line._idx] = value
         return True
+
+    def advance(self, size: int = 1, datamaster: Any = None, ticks: bool = True) -> None:
+        if datamaster is not None or "tick_close" in vars(self):
+            super().advance(size, datamaster, ticks)
+            return
+        for line in self._buffers:
+            line._idx += size
+            line.lencount += size

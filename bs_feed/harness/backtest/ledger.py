@@ -1,12 +1,13 @@
 """What is written down while backtrader runs, and its reading as a `Backtest`."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import backtrader as bt
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bs_feed.errors import BsFeedError
 from bs_feed.harness.backtest.metrics import measure
@@ -26,14 +27,23 @@ class Ledger:
     def __init__(self, stamps: NDArray[np.float64]) -> None:
         self._stamps = stamps
         self.starting_cash = math.nan
-        self.times: list[float] = []
-        self.values: list[float] = []
-        self.holdings: list[float] = []
-        self.deposits: dict[int, float] = {}  # by step
+        # The date number, the account's value, and the face value of its positions.
+        self.steps: list[tuple[float, float, float]] = []
+        self._deposits: dict[int, float] = {}  # by step
         self._fills: list[tuple[float, str, float, float, str]] = []
+        self._trades: list[Any] = []
         self._stop_slips: list[float] = []
         self._refused: set[int] = set()
         self._rejected_orders = 0
+
+    def note_payment(self, amount: float) -> None:
+        """Take in cash that was paid in or out since the last step.
+
+        Money paid in is no profit. Money taken out is as often a fee as a withdrawal, so once
+        trading has begun it counts as a loss: the mistake that cannot flatter a strategy.
+        """
+        if amount > 0 or not self._fills:
+            self._deposits[len(self.steps)] = amount
 
     def note_order(self, order: Any) -> None:
         """Take in one of the broker's notifications."""
@@ -50,21 +60,25 @@ class Ledger:
                 beyond = (bit.price / order.created.price - 1) * math.copysign(1, bit.size)
                 self._stop_slips.append(max(0.0, beyond))
 
-    def bars_at(self, times: Sequence[float]) -> NDArray[np.intp]:
+    def note_trades(self, trades: Sequence[Any]) -> None:
+        """Take in the trades that a strategy is about to be told of."""
+        self._trades.extend(trade for trade in trades if trade.isclosed)
+
+    def bars_at(self, times: ArrayLike) -> NDArray[np.intp]:
         """The number of the last bar at or before each of `times`."""
         return np.maximum(np.searchsorted(self._stamps, times, side="right") - 1, 0)
 
     def read(
         self,
-        strategies: Sequence[Any],
         *,
         closes: Sequence[NDArray[np.float64]],
         bars_per_year: float,
         ruin: float,
     ) -> Backtest:
         """The finished run."""
-        step_bars = np.maximum.accumulate(self.bars_at(self.times))
-        values = np.array([self.starting_cash, *self.values])
+        rows = itertools.chain((-math.inf, self.starting_cash, 0.0), *self.steps)
+        times, values, holdings = np.fromiter(rows, np.float64).reshape(-1, 3).T
+        step_bars = np.maximum.accumulate(self.bars_at(times[1:]))
         if not np.isfinite(values).all():
             raise BsFeedError(
                 f"The account's value became {values[-1]} at bar {step_bars[-1]}. Look for an "
@@ -74,10 +88,10 @@ class Ledger:
         # For each bar, how many steps had been made by its close: an index into `values`.
         steps = np.searchsorted(step_bars, np.arange(len(self._stamps)), side="right")
         equity, growth = values[steps], self._growth(values)[steps]
-        holdings = np.array([0.0, *self.holdings])[steps]
+        holdings = holdings[steps]
         if len(step_bars):
             holdings[step_bars[-1] + 1 :] = 0.0  # a run that stops early is in cash from there
-        trades = self._closed_trades(strategies)
+        trades = self._closed_trades()
         fill_bars = self.bars_at([fill[0] for fill in self._fills]).tolist()
         return Backtest(
             equity=equity,
@@ -101,22 +115,14 @@ class Ledger:
     def _growth(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """The value of one share in the account, were it a fund: deposits buy more shares."""
         shares = np.full(len(values), self.starting_cash)
-        for step, deposit in self.deposits.items():
+        for step, deposit in self._deposits.items():
             # Money moves between two closes, so it is at risk for the whole of the next bar.
             if values[step] + deposit > 0:
                 shares[step + 1 :] = shares[step] * (1 + deposit / values[step])
         return values / shares
 
-    def _closed_trades(self, strategies: Sequence[Any]) -> list[Trade]:
-        closed = [
-            trade
-            for strategy in strategies
-            for by_id in strategy._trades.values()
-            for trades in by_id.values()
-            for trade in trades
-            if trade.isclosed
-        ]
-        closed.sort(key=lambda trade: (trade.dtclose, trade.ref))
+    def _closed_trades(self) -> list[Trade]:
+        closed = self._trades
         entries = self.bars_at([trade.dtopen for trade in closed]).tolist()
         exits = self.bars_at([trade.dtclose for trade in closed]).tolist()
         return [

@@ -35,7 +35,7 @@ class Backtest:
 
     Attributes:
         equity: The account's value at each bar's close; 0 from the bar that empties it.
-        growth: What 1 at the start has become at each close, deposits and withdrawals aside.
+        growth: What 1 at the start has become at each close, deposits aside.
         starting_cash: The value before the first bar, after `setup` and the strategy's `start`.
     """
 

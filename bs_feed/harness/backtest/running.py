@@ -2,25 +2,23 @@
 
 import copy
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import backtrader as bt
-
-from bs_feed.errors import InputError
+from bs_feed.harness.backtest import litter
 from bs_feed.harness.backtest.account import Account
 from bs_feed.harness.backtest.engine import Engine
 from bs_feed.harness.backtest.feed import BarsFeed
+from bs_feed.harness.backtest.lean import LeanEngine
+from bs_feed.harness.backtest.observers import ObserversNeeded, reads_observers
 from bs_feed.harness.backtest.records import Backtest
 from bs_feed.harness.backtest.sizing import choose_sizer
-
-if TYPE_CHECKING:
-    from bs_feed.market.bars import Bars
+from bs_feed.market.bars import Bars
 
 
 def run_backtest(
     strategy_class: type,
     params: Mapping[str, Any],
-    bars: Mapping[str, "Bars"],
+    bars: Mapping[str, Bars],
     account: Account,
     *,
     interval: str,
@@ -30,9 +28,8 @@ def run_backtest(
 
     Whatever the strategy raises or prints is let through.
     """
-    engine = _prepare(Engine, strategy_class, params, bars, account, interval)
+    engine = _run(LeanEngine, strategy_class, params, bars, account, interval)
     return engine.ledger.read(
-        engine.run(),
         closes=[asset.close for asset in bars.values()],
         bars_per_year=bars_per_year,
         ruin=account.ruin,
@@ -42,36 +39,53 @@ def run_backtest(
 def warm_up(
     strategy_class: type,
     params: Mapping[str, Any],
-    bars: Mapping[str, "Bars"],
+    bars: Mapping[str, Bars],
     account: Account,
     *,
     interval: str,
 ) -> int:
-    """How many bars pass before the strategy's first `next()`."""
-    engine = _prepare(Engine, strategy_class, params, bars, account, interval)
-    return int(engine.run()[0]._minperiod) - 1
+    """How many bars pass before the strategy's first `next()`. It is run only that far."""
+    ledger = _run(_UntilWarm, strategy_class, params, bars, account, interval).ledger
+    return int(ledger.bars_at([ledger.steps[-1][0]])[0]) if ledger.steps else 0
 
 
-def _prepare(
+class _UntilWarm(Engine):
+    def _brokernotify(self) -> None:
+        super()._brokernotify()
+        strategy = self.runningstrats[0]
+        if strategy._getminperstatus() <= 0:
+            # A `stop` that sums up the run would fail on one with no trade, or write a report.
+            strategy._stop = strategy._stage1
+            self.runstop()
+
+
+def _run(
     engine_class: type[Engine],
     strategy_class: type,
     params: Mapping[str, Any],
-    bars: Mapping[str, "Bars"],
+    bars: Mapping[str, Bars],
     account: Account,
     interval: str,
 ) -> Engine:
+    observed = reads_observers(strategy_class)
     engine = engine_class({name: BarsFeed(one, interval) for name, one in bars.items()}, account)
     if account.size is not None:
         engine.addsizer(choose_sizer, engine, account.size)
-    if account.setup is not None:
-        account.setup(engine)
-        if engine.strats:
-            raise InputError("setup must not add a strategy or run the Cerebro.")
-    own = {
-        k: copy.deepcopy(v) if isinstance(v, list | dict | set) else v for k, v in params.items()
-    }
-    if engine.signals and issubclass(strategy_class, bt.SignalStrategy):
-        engine.signal_strategy(strategy_class, **own)
-    else:
-        engine.addstrategy(strategy_class, **own)
+    with litter.cleared_afterwards():
+        if account.setup is not None:
+            account.setup(engine)
+        try:
+            engine.run_strategy(strategy_class, _own_copy(strategy_class, params))
+        except (ObserversNeeded, Exception):
+            if reads_observers(strategy_class) == observed:
+                raise
+    if reads_observers(strategy_class) != observed:  # it was caught reading them: start again
+        return _run(engine_class, strategy_class, params, bars, account, interval)
     return engine
+
+
+def _own_copy(strategy_class: Any, params: Mapping[str, Any]) -> dict[str, Any]:
+    """`params`, such that a strategy which changes a list in them does not reach the next path."""
+    every = {**strategy_class.params._getpairs(), **params}
+    copies = {k: copy.deepcopy(v) for k, v in every.items() if isinstance(v, list | dict | set)}
+    return {**params, **copies}
