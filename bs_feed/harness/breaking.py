@@ -204,8 +204,8 @@ class _Search:
         # A level that fails only on the paths that picked it out may have done so by chance.
         for lap, rung in enumerate(range(first, len(names)), 1):
             trial = self._try(names[rung], lap)
-            if trial.broken and (rung == first or self._try(names[rung]).broken):
-                return _point(dial, trial, levels[rung], levels[rung - 1] if rung else None)
+            if trial.broken and (rung == first or self._fails(names[rung])):
+                return _point(dial, trial, levels[rung], levels[first - 1] if first else None)
         return _point(dial, trial, None, levels[-1], doubtful=first < len(names))
 
     def _first_failure(self, names: list[str]) -> tuple[int, _Trial]:
@@ -215,10 +215,12 @@ class _Search:
         for rung in reversed(range(len(names) - 1, -1, -stride)):
             trial = self._try(names[rung])
             if trial.broken:
-                fails = lambda name: self._try(name).broken is not None  # noqa: E731
-                return bisect.bisect_left(names, True, start, rung, key=fails), trial
+                return bisect.bisect_left(names, True, start, rung, key=self._fails), trial
             start = rung + 1
         return len(names), trial
+
+    def _fails(self, scenario: str) -> bool:
+        return self._try(scenario).broken is not None
 
     def _try(self, scenario: str, lap: int = 0) -> _Trial:
         """Each `lap` has paths of its own."""
@@ -234,7 +236,9 @@ def _point(
 ) -> BreakPoint:
     ((scenario, description),) = trial.tally.settings.scenarios.items()
     if level is not None and (broken := trial.broken):
-        before = "the mildest level tried" if held is None else f"not at {dial}={held:g}"
+        before = "no milder level that was tried held"
+        if held is not None:
+            before = f"it held at {dial}={held:g}"
         finding = (
             f"{broken.requirement} fails at {scenario} ({before}). {description} "
             f"On fresh paths: {broken.explanation}"

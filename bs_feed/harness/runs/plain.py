@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bs_feed.harness.workers.faults import escape_controls
 from bs_feed.market.files import PathLike, atomic_writer
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def jsonable(value: Any) -> Any:
@@ -47,5 +47,5 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
 def _as_text(value: Any) -> Any:
     if not isinstance(value, str):
         return value
-    text = _CONTROL.sub(lambda found: repr(found[0])[1:-1], value)
+    text = escape_controls(value)
     return f"'{text}" if _FORMULA.match(text) else text

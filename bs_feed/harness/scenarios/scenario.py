@@ -34,8 +34,8 @@ class Scenario:
     description: str = ""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip():
-            raise InputTypeError(f"A scenario's name must be some text, not {self.name!r}.")
+        if not isinstance(self.name, str) or not (self.name.strip() and self.name.isprintable()):
+            raise InputTypeError(f"A scenario's name must be a line of text, not {self.name!r}.")
         if not isinstance(self.change, Mapping | None) and not callable(self.change):
             raise InputTypeError(
                 f"change must be a dict of fields or a function of the market, not "

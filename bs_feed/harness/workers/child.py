@@ -1,6 +1,7 @@
 """The program inside a worker process: read a task, answer it, and never outlive the parent."""
 
 import faulthandler
+import gc
 import os
 import pickle
 import queue
@@ -9,27 +10,23 @@ import signal
 import sys
 import threading
 import time
-import traceback
-from pathlib import Path
 from typing import IO, Any
 
-import backtrader
 import numpy as np
 
-from bs_feed.errors import BsFeedError
 from bs_feed.harness.strategy import unpack
+from bs_feed.harness.workers import faults
 from bs_feed.harness.workers.job import Job
-from bs_feed.harness.workers.messages import PREPARATION_SECONDS, Fault, Outcome, Parcel, Task
+from bs_feed.harness.workers.messages import PREPARATION_SECONDS, Outcome, Parcel, Task
+from bs_feed.harness.workers.traces import Watch
 
-_MACHINERY = (str(Path(__file__).parents[1]), str(Path(backtrader.__file__).parent))
-_LONGEST_CAUSE, _LONGEST_TRACEBACK = 500, 8000
 _SECONDS_TO_EXIT = 1.0
 
 
 class Worker:
     def __init__(self, parcel: Parcel, log: IO[bytes]) -> None:
         self._parcel, self._log = parcel, log
-        self._last_job: Job | None = None
+        self._last: tuple[Job, Watch] | None = None
 
     def run(self, task: Task) -> Outcome:
         try:
@@ -40,17 +37,18 @@ class Worker:
             self._allow(self._parcel.timeout)
             return Outcome(task, job.answer(task, prices))
         except BaseException as error:  # sys.exit() in a strategy ends its path, not the worker
-            return Outcome(task, fault=_fault(error))
+            return Outcome(task, fault=faults.from_exception(error))
         finally:
             faulthandler.cancel_dump_traceback_later()
 
     def _fresh_job(self) -> Job:
-        """A new copy of the user's classes and modules, so that no path sees another's traces."""
-        job: Job = unpack(self._parcel.job)
-        if self._last_job is not None:
-            job.take_stages_from(self._last_job)
-        self._last_job = job
-        return job
+        """The user's classes and modules as they were sent, with no trace of an earlier path."""
+        if self._last is None or not self._last[1].is_untouched():
+            job: Job = unpack(self._parcel.job)
+            if self._last is not None:
+                job.stages.update(self._last[0].stages)
+            self._last = job, Watch(job)
+        return self._last[0]
 
     def _allow(self, seconds: float) -> None:
         # This timer needs no GIL, so it also ends a hang inside C code, and says where it was.
@@ -72,6 +70,7 @@ def serve(echo: bool, lifeline: int) -> None:
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     worker = Worker(inbox.get(), log)
+    gc.freeze()  # the libraries stay for good: the collector need not search them each time
     for task in iter(inbox.get, None):
         replies.write(pickle.dumps(worker.run(task)))
         replies.flush()
@@ -105,32 +104,3 @@ def _die_when_closed(pipe: int) -> None:
         fcntl.fcntl(pipe, fcntl.F_SETOWN, -os.getpgrp())
         fcntl.fcntl(pipe, fcntl.F_SETSIG, signal.SIGKILL)
         fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
-
-
-def _fault(error: BaseException) -> Fault:
-    report = traceback.TracebackException.from_exception(error)
-    # The frames that lead to the user's code say nothing about it.
-    own = [i for i, frame in enumerate(report.stack) if not frame.filename.startswith(_MACHINERY)]
-    place = report.stack[own[-1] if own else -1]
-    del report.stack[: own[0] if own else 0]
-    name = type(error).__name__
-    if isinstance(error, SystemExit):
-        cause = f"The strategy called sys.exit({error.code!r})."
-    else:
-        cause = f"{name}: {report}".removesuffix(": ")
-    explains_itself = isinstance(error, BsFeedError) and not own
-    return Fault(
-        status="error",
-        cause=_printable(cause)[:_LONGEST_CAUSE],
-        kind=f"{name} at {Path(place.filename).name}:{place.lineno}",
-        traceback="" if explains_itself else _shorten(_printable("".join(report.format()))),
-    )
-
-
-def _shorten(text: str) -> str:
-    half = _LONGEST_TRACEBACK // 2
-    return text if len(text) <= _LONGEST_TRACEBACK else f"{text[:half]}\n...\n{text[-half:]}"
-
-
-def _printable(text: str) -> str:
-    return text.encode("utf-8", "backslashreplace").decode()

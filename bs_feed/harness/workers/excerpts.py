@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bs_feed.harness.backtest import Backtest
 from bs_feed.market.arrays import Ints
@@ -48,10 +49,8 @@ def excerpt(backtest: Backtest, prices: dict[str, Bars]) -> dict[str, Any]:
 
 def _steepest_fall(backtest: Backtest) -> tuple[int, int]:
     """The bars that hold the account's largest loss from a recent peak."""
-    from scipy.ndimage import maximum_filter1d
-
     curve = np.concatenate(([1.0], backtest.growth))
-    peaks = maximum_filter1d(curve, _FALL_BARS + 1, mode="nearest", origin=_FALL_BARS // 2)
+    peaks = sliding_window_view(np.pad(curve, (_FALL_BARS, 0)), _FALL_BARS + 1).max(axis=1)
     left = np.divide(curve, peaks, out=np.ones_like(curve), where=peaks > 0)
     length = _FALL_BARS + 2 * _MARGIN_BARS
     stop = min(max(int(left.argmin()) + _MARGIN_BARS, length), len(backtest.growth))

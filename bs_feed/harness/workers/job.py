@@ -35,11 +35,15 @@ class Job:
 
     def stage(self, scenario: str, warm_up: int) -> Stage:
         """The market and the costs of a scenario, whose events land after `warm_up` bars."""
-        if (scenario, warm_up) not in self._stages:
-            base = Base(market=self.market, account=self.account, bars=self.bars, warm_up=warm_up)
-            own = self.own_scenarios.get(scenario)
-            self._stages[scenario, warm_up] = own._stage(base) if own else built_in(scenario, base)
-        return self._stages[scenario, warm_up]
+        if stage := self.stages.get((scenario, warm_up)):
+            return stage
+        base = Base(market=self.market, account=self.account, bars=self.bars, warm_up=warm_up)
+        own = self.own_scenarios.get(scenario)
+        stage = own._stage(base) if own else built_in(scenario, base)
+        # A user's hook may hold state, which must not pass from one path to the next.
+        if not any(map(has_own_hook, markets_of(stage.market).values())):
+            self.stages[scenario, warm_up] = stage
+        return stage
 
     def prices(self, task: Task) -> dict[str, Bars]:
         market = self.stage(task.scenario, task.warm_up).market
@@ -67,16 +71,11 @@ class Job:
             return excerpt(backtest, prices)
         return Measures(backtest.metrics, thin_curve(backtest) if task.path < FAN_PATHS else [])
 
-    def take_stages_from(self, other: "Job") -> None:
-        """Save deriving them again, but for those with a user's hook, which may hold state."""
-        for key, stage in other._stages.items():
-            if not any(map(has_own_hook, markets_of(stage.market).values())):
-                self._stages[key] = stage
-
     @cached_property
-    def _stages(self) -> dict[tuple[str, int], Stage]:
+    def stages(self) -> dict[tuple[str, int], Stage]:
+        """Those derived so far."""
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker derives its own stages; those made here would only add to the parcel.
-        return {name: value for name, value in vars(self).items() if name != "_stages"}
+        return {name: value for name, value in vars(self).items() if name != "stages"}

@@ -2,11 +2,15 @@
 
 import contextlib
 import itertools
+import math
+import os
 import queue
+import sys
 import uuid
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from bs_feed.errors import BsFeedError, InputError, InputTypeError
@@ -120,10 +124,12 @@ def open_pool(parcel: Parcel, placement: Placement, tasks: int) -> Iterator[Pool
 
 
 def _cores() -> int:
-    # Unlike os.cpu_count, this heeds a container's quota and the process's affinity.
-    from loky import cpu_count
-
-    return int(cpu_count())
+    """Those that this process may use: a container's quota counts, and so does its affinity."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    with contextlib.suppress(OSError, ValueError):  # no such file, or "max" for no quota
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores
 
 
 def _next(finished: "queue.SimpleQueue[Future[list[Outcome]]]") -> Future[list[Outcome]]:

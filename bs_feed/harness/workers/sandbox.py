@@ -9,7 +9,6 @@ import contextlib
 import math
 import os
 import pickle
-import re
 import signal
 import subprocess
 import sys
@@ -20,13 +19,12 @@ from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
 from bs_feed.harness.errors import WorkerError
-from bs_feed.harness.workers.messages import PREPARATION_SECONDS, Fault, Outcome, Parcel, Task
+from bs_feed.harness.workers import faults
+from bs_feed.harness.workers.messages import PREPARATION_SECONDS, Outcome, Parcel, Task
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _LOG_LENGTH = 16_000
 _GRACE_SECONDS = 3.0
-_FRAME = re.compile(r'^  File "(.*)", line (\d+) in (.*)$', re.MULTILINE)
-_SHOWN_FRAMES = 6
 
 
 class Sandbox:
@@ -72,7 +70,14 @@ class Sandbox:
             outcome: Outcome = pickle.load(replies)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             self.close(patience=_GRACE_SECONDS)
-            return Outcome(task, fault=self._cause_of_death())
+            fault = faults.from_death(
+                self._process.returncode,
+                self._log,
+                timeout=self._parcel.timeout,
+                overdue=self._overdue,
+                quiet=self._echo is None,
+            )
+            return Outcome(task, fault=fault)
         self._deadline = time.monotonic() + self._linger
         return outcome
 
@@ -147,10 +152,13 @@ class Sandbox:
             self._lifeline = None
 
     def _watch(self) -> None:
-        """End a process that is idle, or that its own timer has failed to end."""
+        """End a process that has been idle too long, or that its own timer has failed to end."""
         while not self._ended.wait(0.25):
             with self._lock:
-                if time.monotonic() > self._deadline:
+                # A child of a dead process could keep the pipes open, and the caller waiting.
+                if self._process.poll() is not None:
+                    self.close()
+                elif time.monotonic() > self._deadline:
                     self._overdue = True
                     self.close()
 
@@ -168,34 +176,6 @@ class Sandbox:
                         echo.flush()
                 except (OSError, ValueError):  # the reader has gone, as `head` does
                     echo = None
-
-    def _cause_of_death(self) -> Fault:
-        code = self._process.returncode
-        _, timed_out, dump = self._log.rpartition("Timeout (")
-        if self._overdue or (timed_out and code == 1):
-            cause = (
-                f"It was still running after {self._parcel.timeout:g} s. "
-                "If it is only slow, raise timeout."
-            )
-            stack = _main_stack(dump)
-            return Fault(
-                status="timeout", cause=cause, kind="timeout", traceback=stack, ended_worker=True
-            )
-        if code < 0:
-            cause = f"Its process was killed by signal {-code} ({signal.strsignal(-code)})."
-        else:
-            cause = f"Its process ended with status {code}, as after os._exit()."
-        _, crashed, dump = self._log.rpartition("Current thread ")
-        # Unless the strategy's output is in it, the log holds only why Python could not go on.
-        stack = _main_stack(dump) if crashed else "" if self._echo else self._log
-        return Fault(status="error", cause=cause, kind=cause, traceback=stack, ended_worker=True)
-
-
-def _main_stack(dump: str) -> str:
-    """The innermost frames of the last thread in a dump by faulthandler, outermost first."""
-    frames = _FRAME.findall(dump.rpartition("(most recent call first):")[2])[:_SHOWN_FRAMES]
-    lines = [f'  File "{file}", line {line}, in {name}\n' for file, line, name in frames[::-1]]
-    return "".join(["It was at (most recent call last):\n", *lines]) if lines else ""
 
 
 def _close(pipe: IO[bytes] | None) -> None:
