@@ -7,7 +7,7 @@ import numpy as np
 
 from bs_feed.market.arrays import Floats, recur
 from bs_feed.market.bars import Bars
-from bs_feed.market.barshape import wicks
+from bs_feed.market.barshape import bar_moves
 from bs_feed.market.clock import Ticks
 from bs_feed.market.events import Effects
 from bs_feed.market.hooks import HookRun
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 # Overlapping events multiply volatility; beyond this the product would overflow.
 _MOST_LOG_VOLATILITY = math.log(1e4)
-# A forced move widens its bar as if it had been a draw of this many standard deviations.
+# A forced move stirs its bar as if it had been a draw of this many standard deviations.
 _FORCED_MOVE_SIGMAS = 3.0
 
 
@@ -42,20 +42,22 @@ class BarMaker:
         if effects:
             sigma = sigma * np.exp(np.minimum(effects.log_volatility, _MOST_LOG_VOLATILITY))
         excitement = sigma * shocks.spread
-        sigma = sigma * self.rhythm.scales(ticks)
+        sigma = sigma * (self.rhythm.scales(ticks) * self._direction.scale)
         if effects:
-            sigma = sigma * np.sqrt(effects.halted + 1)
+            sigma *= np.sqrt(effects.halted + 1)
             drift = drift + market.mu * effects.halted + effects.move
-
-        change = self._direction.apply(sigma * shocks.size) + (market.mu + drift)
-        sigma = sigma * self._direction.scale
-        spread = sigma * shocks.spread
-        if effects:
-            spread = np.maximum(spread, np.abs(effects.move) / _FORCED_MOVE_SIGMAS)
             forced = np.abs(effects.move) + np.abs(effects.gap) + np.abs(effects.dip)
             excitement = np.maximum(excitement, forced / _FORCED_MOVE_SIGMAS)
 
-        prices = self._walk.take(_moves(change, spread, shocks, effects))
+        change = self._direction.apply(sigma * shocks.size) + (market.mu + drift)
+        least_spread = np.abs(effects.move) / _FORCED_MOVE_SIGMAS if effects else 1e-150
+        moves = bar_moves(change, sigma, shocks, market._shock_law.bend, least_spread)
+        if effects:
+            opens, highs, lows, _ = moves
+            np.maximum(highs, opens + effects.dip, out=highs)
+            np.minimum(lows, opens + effects.dip, out=lows)
+            moves += effects.gap
+        prices = self._walk.take(moves)
         volume = self._volume(excitement, ticks, shocks)
         return Bars(ticks.time, prices[0], prices[1], prices[2], prices[3], volume, sigma)
 
@@ -73,27 +75,8 @@ class BarMaker:
         return np.ceil(volume) if market.volume >= 100 else volume
 
 
-def _moves(change: Floats, spread: Floats, shocks: Shocks, effects: Effects | None) -> Floats:
-    """Open, high, low and close as log moves from the previous close, along one Brownian path."""
-    gap, high, low, close = moves = np.empty((4, len(change)))
-    share = shocks.gap_share
-    session = np.maximum(spread * np.sqrt(1 - share), 1e-150)
-    gap[:] = share * change + np.sqrt(share) * session * shocks.gap
-    close[:] = change
-    above, below = wicks(change - gap, session, shocks.high, shocks.low)
-    if shocks.mirrored:
-        above, below = below, above
-    np.add(np.maximum(gap, change), above, out=high)
-    np.subtract(np.minimum(gap, change), below, out=low)
-    if effects:
-        np.maximum(high, gap + effects.dip, out=high)
-        np.minimum(low, gap + effects.dip, out=low)
-        moves += effects.gap
-    return moves
-
-
 class _Direction:
-    """Planted dependence in direction, scaled so that the variance of returns stays as it was."""
+    """Planted dependence in direction. Surprises are `scale` times the sigma of returns."""
 
     def __init__(self, autocorrelation: float, half_life: float | None) -> None:
         self._echo = autocorrelation
@@ -103,8 +86,7 @@ class _Direction:
         )
         self._last_push = self._stretch = 0.0
 
-    def apply(self, surprises: Floats) -> Floats:
-        pushes = surprises * self.scale
+    def apply(self, pushes: Floats) -> Floats:
         if self._echo:
             pushes = recur(self._echo, pushes, self._last_push)
             self._last_push = float(pushes[-1])

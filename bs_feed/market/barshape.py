@@ -5,7 +5,9 @@ from functools import cache, lru_cache
 import numpy as np
 
 from bs_feed.market.arrays import Floats
+from bs_feed.market.bend import Bend
 from bs_feed.market.randomness import ScoreGrid
+from bs_feed.market.shocks import Shocks
 
 _SHARES = ScoreGrid(256)
 _HIGHS = ScoreGrid(8192)
@@ -19,7 +21,35 @@ def gap_shares(mean: float, spread: float, scores: Floats) -> Floats:
     return _beta_table(mean, spread).take(_SHARES.cell(scores))
 
 
-def wicks(
+def bar_moves(
+    change: Floats, sigma: Floats, shocks: Shocks, bend: Bend | None, least_spread: Floats | float
+) -> Floats:
+    """Rows of open, high, low and close, as log moves from the previous close."""
+    spread = np.maximum(sigma * shocks.spread, least_spread)
+    if bend is None:
+        return _bridge(change, spread, shocks)
+    gap, high, low, close = bend.curve(_bridge(bend.end(shocks.normal), 1.0, shocks)) * spread
+    above, below = high - np.maximum(gap, close), np.minimum(gap, close) - low
+    return _rows(gap + shocks.gap_share * (change - close), change, above, below)
+
+
+def _bridge(change: Floats, spread: Floats | float, shocks: Shocks) -> Floats:
+    share = shocks.gap_share
+    session = np.maximum(spread * np.sqrt(1 - share), 1e-150)
+    gap = share * change + np.sqrt(share) * session * shocks.gap
+    above, below = _wicks(change - gap, session, shocks.high, shocks.low)
+    return _rows(gap, change, below, above) if shocks.mirrored else _rows(gap, change, above, below)
+
+
+def _rows(gap: Floats, change: Floats, above: Floats, below: Floats) -> Floats:
+    moves = np.empty((4, len(change)))
+    moves[0], moves[3] = gap, change
+    np.add(np.maximum(gap, change), above, out=moves[1])
+    np.subtract(np.minimum(gap, change), below, out=moves[2])
+    return moves
+
+
+def _wicks(
     body: Floats, spread: Floats, high_scores: Floats, low_scores: Floats
 ) -> tuple[Floats, Floats]:
     """How far a bridge of standard deviation `spread` passes above and below its two ends."""

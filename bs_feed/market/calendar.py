@@ -104,7 +104,7 @@ class Timetable:
         opening, closing = self.hours
         variances = np.square(profile or (1.0,))
         edges = np.linspace(opening, closing, len(variances) + 1)
-        before, after = np.interp(self.slots, edges, np.r_[0, variances.cumsum()])
+        before, after = (np.interp(x, edges, np.r_[0, variances.cumsum()]) for x in self.slots)
         shares: Floats = (after - before) / (after - before).mean()
         return shares
 

@@ -38,7 +38,7 @@ class Clock:
             days = math.ceil(missing * self._table.days_per_bar * 7 / self._table.days_per_week)
             more = self._intraday(days + 1) if self._table.interval.intraday else self._daily(days)
             more = more.pick(slice(int(np.searchsorted(more.time, self._start)), None))
-            self._ahead = Ticks(*map(np.concatenate, zip(self._ahead, more, strict=True)))
+            self._ahead = Ticks._make(map(np.concatenate, zip(self._ahead, more, strict=True)))
         return self._ahead.pick(slice(count))
 
     def advance(self, count: int) -> None:

@@ -84,7 +84,9 @@ def _of_any_hooks(markets: Sequence["Market"], direction: Floats, size: Floats) 
     no_gaps: list[GapShares] = [np.zeros_like] * len(markets)
     unseen = source.take(max(warm_up_bars(market.volatility) for market in markets), no_gaps)
     runs = [
-        market.volatility and HookRun(market.volatility, market.mu, market.sigma, law, shocks)
+        HookRun(market.volatility, market.mu, market.sigma, law, shocks)
+        if market.volatility
+        else None
         for market, law, shocks in zip(markets, laws, unseen, strict=True)
     ]
     products = np.zeros_like(size)

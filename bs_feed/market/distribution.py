@@ -175,7 +175,8 @@ class BlackSwan:
         return (np.asarray(x, dtype=float) - self._location) / self._width
 
     def _logit_at(self, x: ArrayLike) -> Floats:
-        return 2 * self._c * (np.arcsinh(self._standardise(x)) - self.skew)
+        logits: Floats = 2 * self._c * (np.arcsinh(self._standardise(x)) - self.skew)
+        return logits
 
     def _from_logit(self, logits: Floats) -> Floats:
         return self._location + self._width * np.sinh(logits / (2 * self._c) + self.skew)
@@ -197,13 +198,16 @@ def _log_density(y: Floats, c: float, skew: float) -> Floats:
 
 
 def _expit(logits: Floats) -> Floats:
-    return np.exp(np.minimum(logits, 0)) / (1 + np.exp(-np.abs(logits)))
+    chances: Floats = np.exp(np.minimum(logits, 0)) / (1 + np.exp(-np.abs(logits)))
+    return chances
 
 
 def _logit(probability: ArrayLike) -> Floats:
     p = np.asarray(probability, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(abs(p - 0.5) < 0.25, 2 * np.arctanh(2 * p - 1), np.log(p) - np.log1p(-p))
+        middle, tails = 2 * np.arctanh(2 * p - 1), np.log(p) - np.log1p(-p)
+    logits: Floats = np.where(abs(p - 0.5) < 0.25, middle, tails)
+    return logits
 
 
 def _sample(returns: ArrayLike) -> Floats:

@@ -88,6 +88,7 @@ class HookRun:
         self._hook = hook if isinstance(hook, Hook) else _BarByBar(hook, mu)
         self._last = (float(unseen.size[0]), float(unseen.logit[0]))
         self._bar = 0
+        self._state: Any
         if isinstance(hook, BuiltInHook):
             self._state = hook._start_under(sigma, law)
             if hook._warm_up_bars():

@@ -52,13 +52,10 @@ class JointSource:
             variance, share_scores, volume = sizes[i, :3]
             share = gap_shares[i](share_scores)
             before, after = np.sqrt(share), np.sqrt(1 - share)
-            size, spread, logit = law.mix(before * overnight + after * session, variance)
+            returns = law.given_normals(before * overnight + after * session, variance)
             gap = after * overnight - before * session
             mirrored = bool(self._mixing.mirrored[i])
-            noise = sizes[i, 3:]
-            shocks.append(
-                Shocks(size, spread, logit, share, gap, high, low, volume, noise, mirrored)
-            )
+            shocks.append(Shocks(*returns, share, gap, high, low, volume, sizes[i, 3:], mirrored))
         return shocks
 
     def _normals(self, part: int, count: int) -> Floats:

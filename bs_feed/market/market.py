@@ -46,6 +46,7 @@ class Market(Description):
     skew: float = 0.0
     law: str = "black-swan"
     volatility: Volatility | None = None
+    intrabar_leverage: float = 0.0
     autocorrelation: float = 0.0
     half_life: float | None = None
     start_price: float = 100.0
@@ -136,7 +137,9 @@ class Market(Description):
 
     @cached_property
     def _shock_law(self) -> ShockLaw:
-        return ShockLaw(None if self.law == "normal" else BlackSwan(self.a, self.b, skew=self.skew))
+        if self.law == "normal":
+            return ShockLaw(None)
+        return ShockLaw(BlackSwan(self.a, self.b, skew=self.skew), self.intrabar_leverage)
 
     def _open(self, seed: int | None, path: int) -> MarketPath:
         seed, path = resolve_seed(seed), whole("path", path)
@@ -180,6 +183,12 @@ class Market(Description):
         if self.law not in LAWS:
             raise InputError(f"law={self.law!r} is unknown. {suggest(str(self.law), LAWS)}")
         check_hook(self.volatility)
+        self._number("intrabar_leverage", least=-0.5, most=0.5)
+        if self.skew and self.intrabar_leverage:
+            raise InputError(
+                f"skew={self.skew:g} and intrabar_leverage={self.intrabar_leverage:g} both skew "
+                "returns, and together they would move mu and sigma. Set one of them to 0."
+            )
         self._number("autocorrelation", above=-1, below=1)
         if self.half_life is not None:
             self._number("half_life", above=0, hint="Use None for no mean reversion.")

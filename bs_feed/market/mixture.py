@@ -24,7 +24,8 @@ def spread_given_draw(c: float, y: Floats, logits: Floats, scores: Floats) -> Fl
     """The quantiles of `√v`, given each draw `y` and its logit, at the given normal scores."""
     rows = (np.sqrt(np.abs(logits)) * _ROWS_PER_ROOT).astype(np.intp)
     cells = np.minimum(rows, _ROWS - 1, out=rows) * _POSTERIOR.cells + _POSTERIOR.cell(scores)
-    return _posterior_table(c).take(cells) * np.sqrt(y * y + _pole(c))
+    spreads: Floats = _posterior_table(c).take(cells) * np.sqrt(y * y + _pole(c))
+    return spreads
 
 
 def spread_before_draw(c: float, scores: Floats) -> Floats:
@@ -106,4 +107,5 @@ def _prior_table(c: float) -> Floats:
     kept = smaller > 1e-30
     scores = ndtri(smaller[kept]) * np.where(below < above, 1, -1)[kept]
     wanted = np.linspace(_PRIOR_REACH, -_PRIOR_REACH, _PRIOR_CELLS + 1)
-    return -(np.interp(wanted, scores, grid[1:-1][kept]) + math.log(2)) / 2
+    table: Floats = -(np.interp(wanted, scores, grid[1:-1][kept]) + math.log(2)) / 2
+    return table

@@ -41,7 +41,8 @@ class Stream:
 
 def open_uniforms(words: Words) -> Floats:
     """One uniform a word, never 0 or 1, and symmetric about a half."""
-    return ((words >> np.uint64(12)).view("<i8") + 0.5) * 2.0**-52
+    uniforms: Floats = ((words >> np.uint64(12)).view("<i8") + 0.5) * 2.0**-52
+    return uniforms
 
 
 def coarse_scores(words: Words) -> Floats:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from bs_feed.market.arrays import Floats
+from bs_feed.market.bend import Bend
 from bs_feed.market.distribution import BlackSwan
 from bs_feed.market.mixture import spread_before_draw, spread_given_draw
 from bs_feed.market.randomness import (
@@ -30,7 +31,8 @@ class Shocks:
 
     size: Floats  # the return, at unit variance
     spread: Floats  # the standard deviation of the path that led to it
-    logit: Floats  # the logit of its rank
+    normal: Floats  # the return over the spread, before any bend
+    logit: Floats  # the logit of its rank, before any bend
     gap_share: Floats  # the share of that path's variance that passed before the open
     gap: Floats
     high: Floats
@@ -40,6 +42,8 @@ class Shocks:
     mirrored: bool = False  # whether `high` decides the low, as in an asset that opposes others
 
 
+# The first four fields of `Shocks`.
+Returns = tuple[Floats, Floats, Floats, Floats]
 # Gives the gap shares of a block of bars from normal scores.
 GapShares = Callable[[Floats], Floats]
 
@@ -47,45 +51,54 @@ GapShares = Callable[[Floats], Floats]
 class ShockLaw:
     """A law of unit variance that is a mixture of normals: black swan, or normal for `None`."""
 
-    def __init__(self, law: BlackSwan | None) -> None:
+    def __init__(self, law: BlackSwan | None, intrabar_leverage: float = 0.0) -> None:
         self._law = law
+        self.bend = Bend(intrabar_leverage) if abs(intrabar_leverage) > 1e-9 else None
         if law is not None:
             self._c = law.a * law.b
             self._width = 2 * BlackSwan(self._c).scale
 
-    def sizes(self, logits: Floats) -> Floats:
-        return _normal_from_logit(logits) if self._law is None else self._law._from_logit(logits)
-
-    def spreads(self, sizes: Floats, logits: Floats, scores: Floats) -> Floats:
-        """Draw each bar's own standard deviation, given its return."""
+    def given_ranks(self, logits: Floats, scores: Floats) -> Returns:
+        """Draw each bar's return by the inverse cdf, and then the variance that led to it."""
         if self._law is None:
-            return np.ones(len(sizes))
+            return self._bent(_normal_from_logit(logits), np.ones(len(logits)), logits)
+        sizes = self._law._from_logit(logits)
         y = sizes / self._width
+        # A skewed law is no mixture of normals; the symmetric law stands in for it.
+        rows = 2 * self._c * np.arcsinh(y) if self._law.skew else logits
+        return self._bent(sizes, self._width * spread_given_draw(self._c, y, rows, scores), logits)
+
+    def given_normals(self, normals: Floats, scores: Floats) -> Returns:
+        """Draw each bar's variance first, which gives the same law."""
+        spreads = self.prior_spreads(scores)
+        sizes = spreads * normals
+        if self._law is None:
+            from scipy.special import log_ndtr
+
+            return self._bent(sizes, spreads, log_ndtr(sizes) - log_ndtr(-sizes))
+        logits = 2 * self._c * np.arcsinh(sizes / self._width)
         if self._law.skew:
-            # A skewed law is no mixture of normals; the symmetric law stands in for it.
-            logits = 2 * self._c * np.arcsinh(y)
-        return self._width * spread_given_draw(self._c, y, logits, scores)
+            sizes = self._law._from_logit(logits)
+        return self._bent(sizes, spreads, logits)
 
     def prior_spreads(self, scores: Floats) -> Floats:
         if self._law is None:
             return np.ones(len(scores))
         return self._width * spread_before_draw(self._c, scores)
 
-    def mix(self, normals: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:
-        """The sizes, spreads and logits of bars whose variance is drawn before their return."""
-        spreads = self.prior_spreads(scores)
-        sizes = spreads * normals
-        if self._law is None:
-            from scipy.special import log_ndtr
-
-            return sizes, spreads, log_ndtr(sizes) - log_ndtr(-sizes)
-        logits = 2 * self._c * np.arcsinh(sizes / self._width)
-        return self.sizes(logits) if self._law.skew else sizes, spreads, logits
-
+    @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
         """Sizes and weights whose weighted sums are expectations of bounded functions."""
-        logits = np.arange(-3000, 3001) / 100
-        return self.sizes(logits), 0.0025 / np.cosh(logits / 2) ** 2
+        variances = np.arange(-4, 5.0) if self.bend else np.zeros(1)
+        logits, scores = np.meshgrid(np.arange(-1000, 1001) / 50, variances)
+        weights = (np.exp(-(scores**2) / 2) / np.cosh(logits / 2) ** 2).ravel()
+        return self.given_ranks(logits.ravel(), scores.ravel())[0], weights / weights.sum()
+
+    def _bent(self, sizes: Floats, spreads: Floats, logits: Floats) -> Returns:
+        normals = sizes / spreads
+        if self.bend:
+            sizes = spreads * self.bend.curve(self.bend.end(normals))
+        return sizes, spreads, normals, logits
 
 
 class ShockSource:
@@ -100,16 +113,13 @@ class ShockSource:
     def take(self, count: int, gap_shares: Sequence[GapShares]) -> list[Shocks]:
         ranks = open_uniforms(self._ranks.words(count))
         logits = np.log(ranks / (1 - ranks))
-        sizes = self._law.sizes(logits)
         first, second = (coarse_scores(s.words(count)).reshape(count, 4).T for s in self._shapes)
         noise = np.empty((HOOK_NOISES, 0))
         if self._noise is not None:
             words = self._noise.words(count * HOOK_NOISES // 2)
             noise = fine_scores(words).reshape(count, HOOK_NOISES).T
         shocks = Shocks(
-            size=sizes,
-            spread=self._law.spreads(sizes, logits, first[0]),
-            logit=logits,
+            *self._law.given_ranks(logits, first[0]),
             gap_share=gap_shares[0](first[1]),
             gap=first[2],
             high=first[3],

@@ -146,7 +146,8 @@ class Universe(Description):
         if self.volatility_correlation is not None:
             return np.array(self.volatility_correlation)
         least = _LEAST_VOLATILITY_CORRELATION
-        return least + (1 - least) * np.array(self.correlation) ** 2
+        matrix: Floats = least + (1 - least) * np.square(self.correlation)
+        return matrix
 
     def _mix(self) -> Mixing:
         names, wanted = list(self.markets), np.array(self.correlation)

@@ -56,10 +56,11 @@ class Garch(BuiltInHook):
 
     def _carry(self, shocks: Floats) -> Floats:
         felt = np.minimum(shocks * shocks, self.cap**2)
-        return self.beta + (self.alpha + self.gamma * (shocks < 0)) * felt
+        carry: Floats = self.beta + (self.alpha + self.gamma * (shocks < 0)) * felt
+        return carry
 
     def _start_under(self, sigma: float, law: ShockLaw) -> tuple[float, float, float]:
-        sizes, weights = law.quadrature()
+        sizes, weights = law.quadrature
         constant = 1 - self.beta - float((weights * (self._carry(sizes) - self.beta)).sum())
         if constant <= 0:
             raise InputError(

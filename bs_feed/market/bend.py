@@ -1,0 +1,31 @@
+"""Skew that leaves no edge: inside a bar, volatility rises as the price falls.
+
+For a Brownian path `w` with a drift of `k / 2`, the curve `(1 - exp(-k w)) / k` is a continuous
+martingale. It rises with `w`, so a bar's open, high, low and close are those of `w`, bent.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bs_feed.market.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Bend:
+    """Both curves are in standard deviations of the bar's own path."""
+
+    leverage: float
+
+    @property
+    def _scale(self) -> float:
+        """Brings the variance back to 1."""
+        return -math.copysign(1 / math.sqrt(math.expm1(self.leverage**2)), self.leverage)
+
+    def end(self, normals: Floats) -> Floats:
+        """Where the straight path ends."""
+        return normals + self.leverage / 2
+
+    def curve(self, straight: Floats) -> Floats:
+        return np.expm1(straight * -self.leverage) * self._scale
