@@ -50,14 +50,13 @@ def window_sums(values: Floats, period: int) -> Floats | None:
 
 
 def _once(indicator: Any, rule: "Rule", start: int, end: int) -> None:
-    target = _span(indicator, start, end) if end - start > _FEW else None
-    with np.errstate(all="ignore"):
-        result = None if target is None else rule(indicator, start, end)
-    if target is None or result is None:
-        del target  # an array cannot grow while it is being looked at
-        type(indicator).once(indicator, start, end)
-    else:
-        target[:] = result
+    if end - start > _FEW and (target := _span(indicator, start, end)) is not None:
+        with np.errstate(all="ignore"):
+            result = rule(indicator, start, end)
+        if result is not None:
+            target[:] = result
+            return
+    type(indicator).once(indicator, start, end)
 
 
 def _span(line: Any, start: int, end: int) -> Floats | None:
@@ -110,6 +109,13 @@ def _operand(side: Any, start: int, end: int) -> Floats | float | None:
     return float(side) if type(side) in (int, float) and abs(side) < 2**_BITS else None
 
 
+def _pairwise(combine: Callable[[Any, Any], Any], line: Any, start: int, end: int) -> Any:
+    if len(line.args) != 2:
+        return None
+    left, right = (_operand(getattr(side, "wrapped", side), start, end) for side in line.args)
+    return None if left is None or right is None else combine(left, right)
+
+
 Rule = Callable[[Any, int, int], Any]
 
 _RULES: dict[type, Rule] = {
@@ -118,4 +124,8 @@ _RULES: dict[type, Rule] = {
     bt.indicators.Lowest: functools.partial(_extreme, np.min),
     LinesOperation: _operation,
     _LineDelay: _delay,
+    bt.Max: functools.partial(_pairwise, lambda a, b: np.where(b > a, b, a)),
+    bt.Min: functools.partial(_pairwise, lambda a, b: np.where(b < a, b, a)),
+    bt.And: functools.partial(_pairwise, np.logical_and),
+    bt.Or: functools.partial(_pairwise, np.logical_or),
 }

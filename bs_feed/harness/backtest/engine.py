@@ -107,7 +107,7 @@ class Engine(bt.Cerebro):  # type: ignore[misc]
     def _too_few_bars(self, strategy: Any, needed: str) -> InputError:
         return InputError(
             f"The indicators of {type(strategy).__name__} need {needed} before it can trade, and "
-            f"there are only {len(self._first_feed.stamps):,}. Raise bars, or shorten their periods."
+            f"there are only {len(self._first_feed.stamps):,}. Raise bars, or use shorter periods."
         )
 
     def _cash_with_deposits(self) -> Any:
@@ -126,7 +126,7 @@ class Engine(bt.Cerebro):  # type: ignore[misc]
             for data, position in broker.positions.items()
             if position.size
         )
-        ledger.steps.append((feed.datetime[0] if len(feed) else -math.inf, value, held))
+        ledger.steps.extend((feed.datetime[0] if len(feed) else -math.inf, value, held))
         while (order := broker.get_notification()) is not None:
             ledger.note_order(order)
             owner = self.runningstrats[0] if order.owner is None else order.owner

@@ -16,12 +16,13 @@ from bs_feed.harness.backtest.broker import LeanBroker
 from bs_feed.harness.backtest.buffers import lines_in_step, quicken
 from bs_feed.harness.backtest.engine import Engine
 from bs_feed.harness.backtest.feed import BarsFeed
-from bs_feed.harness.backtest.overrides import overrides
+from bs_feed.harness.backtest.overrides import mentions, overrides
 
 # The loop does the work of these, so it is not for a strategy that has versions of its own.
 _REPLACED = ("_oncepost", "_getminperstatus", "_next_analyzers", "_next_observers", "clear")
 _REPLACED_ON_CEREBRO = ("_brokernotify", "_check_timers", "_next_writers")
 _HEARD_EVERY_BAR = ("notify_cashvalue", "notify_fund")
+_MOVES_A_FEED = ("advance", "rewind", "backwards")
 
 
 class LeanEngine(Engine):
@@ -47,6 +48,7 @@ class LeanEngine(Engine):
             and not overrides(strategies[0], bt.Strategy, (*_REPLACED, "forward"))
             and not overrides(self, Engine, _REPLACED_ON_CEREBRO)
             and len(strategies[0].datas) == len(self.datas)
+            and not mentions(type(strategies[0]), _MOVES_A_FEED)
             and all(
                 type(feed) is BarsFeed
                 and feed.is_untouched()
@@ -61,8 +63,8 @@ class LeanEngine(Engine):
         indicators = strategy.getindicators()
         indicator_lines = lines_in_step(indicators, feed_lines)
         out_of_step = indicators if indicator_lines is None else []
-        own_lines = [*strategy.lines]
-        dates = strategy.lines.datetime.array
+        later_lines = [*(indicator_lines or ()), *strategy.lines]
+        dates, *other_own_lines = (line.array for line in strategy.lines)
         analyzers, slaves = strategy.analyzers._items, strategy._slave_analyzers
         observers = strategy.getobservers()
         listens = overrides(strategy, bt.Strategy, _HEARD_EVERY_BAR) or (
@@ -72,14 +74,15 @@ class LeanEngine(Engine):
         broker = self._broker
         can_revalue = type(broker) is LeanBroker and broker.is_unaltered()
         moments = _moments(self._first_feed.stamps.tobytes())
-        note_step = self.ledger.steps.append
+        note_step = self.ledger.steps.extend
         first_next = max(strategy._minperiods) - 1
         options = self.p
 
         for bar, stamp in enumerate(self._first_feed.stamps.tolist()):
+            length = bar + 1
             for line in feed_lines:
-                line._idx += 1
-                line.lencount += 1
+                line._idx = bar
+                line.lencount = length
 
             if self._timerscheat:
                 self._check_timers(strategies, stamp, cheat=True)
@@ -93,26 +96,23 @@ class LeanEngine(Engine):
             if held is None:
                 self._brokernotify()
             else:
-                value = broker._value
-                note_step((stamp, value, held))
-                if not 0 < value < math.inf:
+                note_step((stamp, broker._value, held))
+                if not 0 < broker._value < math.inf:
                     self.runstop()
             if self._event_stop:
                 return
             if self._timers:
                 self._check_timers(strategies, stamp, cheat=False)
 
-            for line in indicator_lines or ():
-                line._idx += 1
-                line.lencount += 1
             for indicator in out_of_step:
                 if len(indicator._clock) > len(indicator):
                     indicator.advance()
-            for line in own_lines:
-                line._idx += 1
-                line.lencount += 1
-                line.array.append(math.nan)
-            dates[bar] = stamp
+            for line in later_lines:
+                line._idx = bar
+                line.lencount = length
+            dates.append(stamp)
+            for values in other_own_lines:
+                values.append(math.nan)
 
             if strategy._orderspending or listens or analyzers or slaves:
                 strategy._notify()

@@ -1,6 +1,5 @@
 """What is written down while backtrader runs, and its reading as a `Backtest`."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +12,7 @@ from bs_feed.errors import BsFeedError
 from bs_feed.harness.backtest.metrics import measure
 from bs_feed.harness.backtest.records import Backtest, Fill, Trade
 
+_STEP = 3
 _STOPS = (bt.Order.Stop, bt.Order.StopLimit, bt.Order.StopTrail, bt.Order.StopTrailLimit)
 _REFUSED = (bt.Order.Margin, bt.Order.Rejected)
 
@@ -27,8 +27,8 @@ class Ledger:
     def __init__(self, stamps: NDArray[np.float64]) -> None:
         self._stamps = stamps
         self.starting_cash = math.nan
-        # The date number, the account's value, and the face value of its positions.
-        self.steps: list[tuple[float, float, float]] = []
+        # Three numbers a step: the date, the account's value, and the face value of its positions.
+        self.steps: list[float] = []
         self._deposits: dict[int, float] = {}  # by step
         self._fills: list[tuple[float, str, float, float, str]] = []
         self._trades: list[Any] = []
@@ -43,7 +43,7 @@ class Ledger:
         trading has begun it counts as a loss: the mistake that cannot flatter a strategy.
         """
         if amount > 0 or not self._fills:
-            self._deposits[len(self.steps)] = amount
+            self._deposits[len(self.steps) // _STEP] = amount
 
     def note_order(self, order: Any) -> None:
         """Take in one of the broker's notifications."""
@@ -68,6 +68,10 @@ class Ledger:
         """The number of the last bar at or before each of `times`."""
         return np.maximum(np.searchsorted(self._stamps, times, side="right") - 1, 0)
 
+    def last_bar(self) -> int:
+        """The bar at which the run ended."""
+        return int(self.bars_at(self.steps[-_STEP]))
+
     def read(
         self,
         *,
@@ -76,8 +80,8 @@ class Ledger:
         ruin: float,
     ) -> Backtest:
         """The finished run."""
-        rows = itertools.chain((-math.inf, self.starting_cash, 0.0), *self.steps)
-        times, values, holdings = np.fromiter(rows, np.float64).reshape(-1, 3).T
+        rows = np.array([-math.inf, self.starting_cash, 0.0, *self.steps], dtype=np.float64)
+        times, values, holdings = rows.reshape(-1, _STEP).T
         step_bars = np.maximum.accumulate(self.bars_at(times[1:]))
         if not np.isfinite(values).all():
             raise BsFeedError(
@@ -119,7 +123,8 @@ class Ledger:
             # Money moves between two closes, so it is at risk for the whole of the next bar.
             if values[step] + deposit > 0:
                 shares[step + 1 :] = shares[step] * (1 + deposit / values[step])
-        return values / shares
+        growth: NDArray[np.float64] = values / shares
+        return growth
 
     def _closed_trades(self) -> list[Trade]:
         closed = self._trades

@@ -3,20 +3,15 @@
 import weakref
 from typing import Any, NoReturn
 
-from bs_feed.harness.strategy.reach import names_used, reachable
+from bs_feed.harness.backtest.overrides import mentions
 
-_WAYS_IN = {"stats", "observers", "getobservers"}
-_reads: weakref.WeakKeyDictionary[type, bool] = weakref.WeakKeyDictionary()
+_WAYS_IN = ("stats", "observers", "getobservers")
+_caught_reading: weakref.WeakSet[type] = weakref.WeakSet()
 
 
 def reads_observers(strategy_class: type) -> bool:
     """Whether the strategy's code mentions them, or it has been caught reading them before."""
-    if strategy_class not in _reads:
-        functions = reachable(strategy_class)
-        _reads[strategy_class] = any(
-            _WAYS_IN.intersection(names_used(f.__code__)) for f in functions
-        )
-    return _reads[strategy_class]
+    return strategy_class in _caught_reading or mentions(strategy_class, _WAYS_IN)
 
 
 class ObserversNeeded(BaseException):
@@ -30,7 +25,7 @@ class Tripwire:
         self._strategy_class = strategy_class
 
     def _trip(self, *args: Any) -> NoReturn:
-        _reads[self._strategy_class] = True
+        _caught_reading.add(self._strategy_class)
         raise ObserversNeeded
 
     __getattr__ = __getitem__ = __len__ = _trip

@@ -46,7 +46,7 @@ def warm_up(
 ) -> int:
     """How many bars pass before the strategy's first `next()`. It is run only that far."""
     ledger = _run(_UntilWarm, strategy_class, params, bars, account, interval).ledger
-    return int(ledger.bars_at([ledger.steps[-1][0]])[0]) if ledger.steps else 0
+    return ledger.last_bar() if ledger.steps else 0
 
 
 class _UntilWarm(Engine):

@@ -18,9 +18,8 @@ class EquitySizer(bt.sizers.FixedSize):  # type: ignore[misc]
     worked out when the position is flat and kept until it is flat again.
     """
 
-    params = (("percent", 100.0),)
-
-    def __init__(self) -> None:
+    def __init__(self, percent: float) -> None:
+        self._percent = percent
         self._lots: dict[Any, float] = {}
 
     def _getsizing(self, comminfo: Any, cash: float, data: Any, isbuy: bool) -> Any:
@@ -28,7 +27,7 @@ class EquitySizer(bt.sizers.FixedSize):  # type: ignore[misc]
             return super()._getsizing(comminfo, cash, data, isbuy)
         position = self._coming_position(data)
         if not position:
-            budget = self.broker.getvalue() * self.p.percent / 100
+            budget = self.broker.getvalue() * self._percent / 100
             self._lots[data] = _round_lot(budget / face_value(comminfo, 1, data.close[0]))
         return self._lots.get(data, abs(position))
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import inspect
 import sys
 from collections.abc import Iterator, Mapping
 from importlib.machinery import PathFinder
@@ -11,19 +12,24 @@ from typing import Any
 
 import backtrader as bt
 
-from bs_feed.harness.strategy.origins import MAIN_MODULES, claims_users_module, is_users
+from bs_feed.harness.strategy.origins import (
+    DECLARATIONS,
+    MAIN_MODULES,
+    claims_users_module,
+    is_users,
+)
 from bs_feed.harness.strategy.reach import globals_read, parts_of, reachable, users_imports
 
 _SCALARS = (type(None), bool, int, float, complex, str)
-# These differ between processes, or are backtrader's classes with made-up names.
+# These differ between processes.
 _INCIDENTAL = {
     *("__module__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"),
-    *("params", "lines", "linealias", "plotinfo", "plotlines"),
+    *DECLARATIONS,
 }
 
 
 def fingerprint(obj: object) -> str:
-    """Digest a class or function with the user's code behind it.
+    """Digest a class, a function or plain data, with the user's code behind it.
 
     A module counts by its text and that of the modules it imports. A script or a notebook
     also holds whatever runs the test, so there only what `obj` uses counts, values included.
@@ -41,7 +47,7 @@ class _Digest:
     def __init__(self) -> None:
         self.hash = hashlib.sha256()
         self.sources: dict[Path, bytes] = {}
-        self._seen: dict[int, object] = {}  # holds the objects, so that no id is used twice
+        self._seen: dict[int, tuple[int, object]] = {}  # keeps each alive, so no id is used twice
 
     def add(self, value: Any) -> None:
         if type(value) in _SCALARS:
@@ -55,9 +61,9 @@ class _Digest:
         elif isinstance(value, set | frozenset):
             self.add(tuple(sorted(map(fingerprint, value))))
         elif id(value) in self._seen:
-            self.add(getattr(value, "__qualname__", None) if callable(value) else None)
+            self.add(("again", self._seen[id(value)][0]))
         else:
-            self._seen[id(value)] = value
+            self._seen[id(value)] = len(self._seen), value
             self.add(tuple(self._contents(value)))
 
     def _contents(self, value: Any) -> Any:
@@ -83,6 +89,10 @@ class _Digest:
         yield cls.__qualname__
         if not claims_users_module(cls):
             yield cls.__module__
+            if issubclass(cls, bt.Strategy):  # an installed strategy can be upgraded
+                yield cls.__bases__
+                with contextlib.suppress(OSError, TypeError):
+                    yield Path(inspect.getfile(cls)).read_bytes()
             return
         in_file = self._add_source(getattr(sys.modules.get(cls.__module__), "__dict__", {}))
         yield cls.__bases__

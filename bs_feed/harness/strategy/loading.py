@@ -218,17 +218,18 @@ def _offer(strategies: dict[str, type], place: str) -> str:
 
 
 def _spec_of(cls: Any) -> str | None:
-    namespace = getattr(sys.modules.get(cls.__module__), "__dict__", {})
-    if namespace.get(cls.__name__) is not cls:
+    module, name = cls.__module__, cls.__name__
+    namespace = getattr(sys.modules.get(module), "__dict__", {})
+    if namespace.get(name) is not cls:
         return None
     if not is_users(namespace):
-        return f"{cls.__module__}:{cls.__name__}"
+        return f"{module}:{name}"
     try:
         file = Path(namespace["__file__"]).resolve()
         body = ast.parse(file.read_bytes()).body
     except (KeyError, TypeError, OSError, SyntaxError, ValueError):
         return None
-    if not any(isinstance(node, ast.ClassDef) and node.name == cls.__name__ for node in body):
+    if not any(isinstance(node, ast.ClassDef) and node.name == name for node in body):
         return None
     shown = file.relative_to(Path.cwd()) if file.is_relative_to(Path.cwd()) else file
-    return f"{shown}:{cls.__name__}" if file.suffix == ".py" else None
+    return f"{shown}:{name}" if file.suffix == ".py" else None

@@ -11,6 +11,8 @@ from typing import Any
 # Modules loaded from a file get this prefix, so that `signal.py` or `test.py` hides nothing.
 FILE_MODULE_PREFIX = "_bs_feed_file_"
 MAIN_MODULES = ("__main__", "__mp_main__")
+# backtrader turns each of these class attributes into a class of its own, with a made-up name.
+DECLARATIONS = ("params", "lines", "linealias", "plotinfo", "plotlines")
 
 _ON_EVERY_WORKER = ("backtrader", "bs_feed")
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}

@@ -9,11 +9,13 @@ import contextlib
 import functools
 import io
 import linecache
+import logging
 import marshal
 import pickle
 import sys
 import threading
 import typing
+from collections.abc import Iterable
 from types import CellType, FunctionType, GetSetDescriptorType, MemberDescriptorType, ModuleType
 from typing import Any
 
@@ -22,7 +24,7 @@ import cloudpickle
 
 from bs_feed.errors import BsFeedError, InputError
 from bs_feed.harness.strategy import rebuilding
-from bs_feed.harness.strategy.origins import claims_users_module, is_users
+from bs_feed.harness.strategy.origins import DECLARATIONS, claims_users_module, is_users
 from bs_feed.harness.strategy.reach import globals_read, names_used, reachable, users_imports
 
 _PYTHON = "{}.{}".format(*sys.version_info)
@@ -34,6 +36,13 @@ _FUNCTION_ATTRIBUTES = ("__name__", "__qualname__", "__module__", "__doc__", "__
 # These shape a class as it is made; they cannot be set afterwards.
 _CLASS_SHAPE = ("__module__", "__slots__", "__orig_bases__")
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
+# Sending these by name saves a worker from rebuilding their long lines of ancestors.
+_STOCK_DECLARATIONS = {
+    vars(owner)[name]: (owner, name)
+    for owner in (bt.Strategy, bt.SignalStrategy, bt.Indicator, bt.Observer, bt.Analyzer, bt.Sizer)
+    for name in DECLARATIONS
+    if name in vars(owner)
+}
 
 Recipe = tuple[Any, ...]
 
@@ -46,7 +55,7 @@ def pack(obj: object) -> bytes:
     except (pickle.PicklingError, TypeError, AttributeError, ValueError) as error:
         raise InputError(
             f"The strategy, its params, setup or the market cannot be sent to a worker: {error}. "
-            "Create that object inside the strategy, or run with jobs=1."
+            "Create that object inside the strategy instead."
         ) from error
     return file.getvalue()
 
@@ -82,6 +91,8 @@ class _Plain(cloudpickle.Pickler):  # type: ignore[misc]
             return _LOCKS[kind], ()
         if kind is functools._lru_cache_wrapper and claims_users_module(obj):
             return rebuilding.new_cache, (obj.__wrapped__, obj.cache_parameters())
+        if kind is io.TextIOWrapper and obj not in (sys.stdout, sys.stderr) and _is_log(obj):
+            return io.StringIO, ()
         if kind is typing.TypeVar and claims_users_module(obj):
             return typing.TypeVar, (obj.__name__,)
         return super().reducer_override(obj)
@@ -124,6 +135,10 @@ class _Packer(_Plain):
             return rebuilding.new_module, (self._shipment, identity)
         if kind is FunctionType and (is_users(obj.__globals__) or _wraps_users(obj)):
             return self._function(obj)
+        if issubclass(kind, logging.Logger):
+            return rebuilding.audible_logger, (obj.name, _log_level(obj))
+        if obj is logging:  # for `logging.info(...)`, which goes through the root logger
+            return rebuilding.audible_logging, (_log_level(logging.getLogger()),)
         if kind is CellType:
             return self._cell(obj)
         if issubclass(kind, ModuleType) and is_users(vars(obj)):
@@ -135,7 +150,7 @@ class _Packer(_Plain):
     def _home(self, namespace: dict[str, Any]) -> _Home:
         return self._homes.setdefault(id(namespace), _Home(namespace))
 
-    def _globals(self, home: _Home, names: list[str]) -> dict[str, Any]:
+    def _globals(self, home: _Home, names: Iterable[str]) -> dict[str, Any]:
         """Those of `names` that go now. The rest are queued."""
         new = [name for name in names if name in home.namespace and name not in home.sent]
         home.sent.update(new)
@@ -182,6 +197,8 @@ class _Packer(_Plain):
         return rebuilding.new_cell, (), state, None, None, rebuilding.fill
 
     def _class(self, cls: Any) -> Any:
+        if _is_derived(cls) and cls in _STOCK_DECLARATIONS:
+            return getattr, _STOCK_DECLARATIONS[cls]
         meta = type(cls)
         is_backtraders = isinstance(cls, bt.metabase.MetaBase)
         if not (
@@ -225,9 +242,18 @@ def _sendable(name: str, value: Any) -> Any:
     except Exception as error:
         return rebuilding.LeftBehind(
             f"{name!r}, a {type(value).__name__}, could not be sent to the worker ({error}). "
-            "Create it inside the strategy, or run with jobs=1."
+            "Create it inside the strategy instead."
         )
     return value
+
+
+def _is_log(file: io.TextIOWrapper) -> bool:
+    """Whether a file is only written to. What a thousand paths would write there is dropped."""
+    return not file.closed and not file.readable()
+
+
+def _log_level(logger: logging.Logger) -> int | None:
+    return logger.getEffectiveLevel() if logger.hasHandlers() else None
 
 
 def _wraps_users(function: FunctionType) -> bool:

@@ -13,6 +13,8 @@ from typing import Any
 
 from bs_feed.harness.strategy.origins import claims_users_module, is_users, is_users_import
 
+_CODES_REMEMBERED = 1024
+
 
 def nested_code(code: CodeType) -> Iterator[CodeType]:
     """`code`, and that of the functions, classes and comprehensions inside it."""
@@ -27,14 +29,22 @@ def names_used(code: CodeType) -> list[str]:
     return sorted({name for part in nested_code(code) for name in part.co_names})
 
 
-def globals_read(code: CodeType) -> list[str]:
+# A worker gets a new copy of the same code for each path, and reading bytecode is slow.
+@functools.lru_cache(maxsize=_CODES_REMEMBERED)
+def globals_read(code: CodeType) -> tuple[str, ...]:
     """The global names that `code` looks up."""
     steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
-    return sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
+    names = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    return tuple(sorted(names))
 
 
 def users_imports(code: CodeType, package: str | None) -> list[str]:
     """The user's modules that `code` may import, parents first. Some may turn out not to exist."""
+    return [name for name in _imports(code, package) if is_users_import(name)]
+
+
+@functools.lru_cache(maxsize=_CODES_REMEMBERED)
+def _imports(code: CodeType, package: str | None) -> tuple[str, ...]:
     names: dict[str, None] = {}
     for part in nested_code(code):
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
@@ -45,7 +55,7 @@ def users_imports(code: CodeType, package: str | None) -> list[str]:
                     parts = base.split(".")
                     names.update({".".join(parts[: n + 1]): None for n in range(len(parts))})
                     names.update({f"{base}.{member}": None for member in members.argval or ()})
-    return [name for name in names if is_users_import(name)]
+    return tuple(names)
 
 
 def reachable(root: object, *, importing: bool = False) -> list[FunctionType]:
@@ -74,7 +84,7 @@ def parts_of(obj: object) -> list[Any]:
         cls: Any = obj
         if not claims_users_module(cls):
             return []
-        defaults = getattr(vars(cls).get("params"), "_getdefaults", list)()
+        defaults: list[Any] = getattr(vars(cls).get("params"), "_getdefaults", list)()
         return [*cls.__bases__, *vars(cls).values(), *defaults]
     if isinstance(obj, FunctionType):
         cells = [cell_value(cell) for cell in obj.__closure__ or ()]

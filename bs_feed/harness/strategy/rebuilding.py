@@ -6,6 +6,7 @@ import contextlib
 import functools
 import importlib.util
 import linecache
+import logging
 import marshal
 import sys
 from pathlib import Path
@@ -130,3 +131,20 @@ def fill(obj: object, attributes: dict[str, Any]) -> None:
 def new_cache(function: Any, parameters: dict[str, Any]) -> Any:
     """An empty `functools.lru_cache` around `function`."""
     return functools.lru_cache(**parameters)(function)
+
+
+def audible_logger(name: str, level: int | None) -> logging.Logger:
+    """A logger that writes to standard error if the sender's wrote anywhere, for a replay."""
+    logger = logging.getLogger(name)
+    if level is not None and level != logger.getEffectiveLevel():
+        logger.setLevel(level)
+    if level is not None and not logger.hasHandlers():
+        logger.addHandler(logging.StreamHandler())
+        logger.propagate = False  # or a root logger that comes later would repeat each line
+    return logger
+
+
+def audible_logging(level: int | None) -> ModuleType:
+    """The `logging` module, with its root logger made audible."""
+    audible_logger("root", level)
+    return logging

@@ -73,7 +73,7 @@ class Busy(bt.Strategy):
         bracket = self.buy_bracket if side > 0 else self.sell_bracket
         now, away = data.close[0], side * data.close[0] * self.random.uniform(0, 0.05)
         valid = self.random.choice([None, dt.timedelta(days=6), dt.timedelta(days=6), ORDER.DAY])
-        order = dict(data=data, size=self.random.choice([10, 40, 40.5, 90]), valid=valid)
+        order = {"data": data, "size": self.random.choice([10, 40, 40.5, 90]), "valid": valid}
         below, above = dict(order, price=now - away), dict(order, price=now + away)
         trail = dict(order, price=now, trailpercent=0.02)
         placed = self.random.choice(
@@ -309,6 +309,13 @@ class Clearing(Busy):
         super().clear()
 
 
+class Rewinding(Busy):
+    def next(self):
+        super().next()
+        if len(self) == 50:
+            self.average.rewind()
+
+
 class Changing(Busy):
     def next(self):
         super().next()
@@ -326,7 +333,7 @@ class Changing(Busy):
     "strategy",
     [
         *(Listening, Analysing, Observing, ObservingUnseen, Indicating),
-        *(OutOfStep, Forcing, Rebinding, Clearing, Changing),
+        *(OutOfStep, Forcing, Rebinding, Clearing, Rewinding, Changing),
     ],
 )
 def test_each_way_of_writing_a_strategy(strategy):

@@ -57,21 +57,25 @@ def test_each_of_backtraders_indicators_has_the_same_bits():
         and issubclass(cls, bt.Indicator)
         and cls.lines._getlines()
         and not (cls.aliased or cls._nextforce or cls._mindatas > 1)
+        and name not in ("Oscillator", "OscillatorMixIn", "EnvelopeMixIn")
         and not any(word in name for word in (*needs_more, "Find", "haDelta", "Pivot"))
     ]
     assert len(classes) > 90
-    mine, theirs = every_line(lambda data: [cls() for cls in classes], path(160)[""])
+    mine, theirs = every_line(lambda data: [cls() for cls in classes], path(270)[""])
     assert isinstance(mine, list)
     assert mine == theirs
 
 
 def test_operations_have_the_same_bits():
+    logic = (bt.Max, bt.Min, bt.And, bt.Or)
+
     def make(data):
         step, unknown = data.close - data.close(-1), data.openinterest * 1
         return [
             *(3 - step, step / 7, 2.5 / data.low, step * data.high, step + 10**20, step**2),
             *(step > 0, step <= data.open - data.low, unknown >= 1, step == 0, data.close(2)),
             *(bt.ind.Highest(line, period=3) for line in (step, unknown, step * 0)),
+            *(f(a, b) for f in logic for a, b in [(step, 0), (unknown, step), (step, unknown)]),
             *(bt.ind.SMA(line, period=3) for line in (step, unknown, step * 0)),
         ]
 

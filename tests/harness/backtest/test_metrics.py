@@ -77,7 +77,7 @@ def test_an_emptied_account_is_closed_and_does_not_come_back():
     backtest = harness(acts(plan), scripted([100, 100, 70, 150, 150]), setup=leveraged)
     assert backtest.equity.tolist() == [100_000, 100_000, 0, 0, 0]
     assert len(backtest.fills) == 1
-    expected = dict(total_return=-1, cagr=-1, max_drawdown=1, worst_bar=-1, ruined=True)
+    expected = {"total_return": -1, "cagr": -1, "max_drawdown": 1, "worst_bar": -1, "ruined": True}
     assert {name: backtest.metrics[name] for name in expected} == expected
     assert backtest.metrics["exposure"] == 2.5
 

@@ -1,9 +1,10 @@
 import pytest
 
 from bs_feed.harness.strategy import load_strategy
+from bs_feed.harness.strategy.fingerprint import fingerprint
 
 FILES = {
-    "my.py": "from near import A\nclass Mine(bt.Strategy):\n    def next(self):\n        import late",
+    "my.py": "from near import A\nclass Mine(bt.Strategy):\n    def next(self): import late",
     "near.py": "from far import B\nA = B",
     "far.py": "B = 1",
     "late.py": "C = 1",
@@ -54,3 +55,9 @@ def test_in_a_notebook_it_follows_code_and_values(digit):
 
 def test_in_a_notebook_running_the_cell_again_changes_nothing():
     assert in_notebook("\n\n" + CELL.replace(", 0", ", 9")) == in_notebook(CELL)
+
+
+def test_plain_data_is_told_apart():
+    a, b = [1], [2]
+    values = [[a, b, a], [a, b, b], {"a": a}, {"a": b}, {1, 2}, {1, 3}, 1, 1.0, "1", True, None]
+    assert len({fingerprint(value) for value in values}) == len(values)

@@ -154,7 +154,8 @@ def test_ordinary_python_travels(write, worker):
     write(
         "my.py",
         """
-        import abc, collections, contextlib, dataclasses, enum, functools, logging, threading, typing
+        import abc, collections, contextlib, dataclasses, enum, functools, logging, threading
+        import typing
         import numpy as np
         T = typing.TypeVar("T")
         LOCK, LOG, WEIGHTS = threading.Lock(), logging.getLogger(__name__), np.arange(3)
@@ -236,11 +237,29 @@ def test_what_cannot_travel_fails_only_when_used(write, worker):
     assert worker(pack(load_callable("my.py:fine"))) == 3
     failure = worker(pack(load_callable("my.py:query")))
     assert "'DB', a Connection, could not be sent" in failure
-    assert "jobs=1" in failure
+    assert "inside the strategy" in failure
+
+
+def test_logs_and_log_files_work_in_a_worker(write, worker):
+    write(
+        "my.py",
+        """
+        import logging
+        LOG, JOURNAL = logging.getLogger("journal of mine"), open("journal.txt", "w")
+        LOG.addHandler(logging.NullHandler())
+        LOG.setLevel(logging.INFO)
+        def job():
+            print("bought", file=JOURNAL)
+            return LOG.isEnabledFor(logging.INFO), LOG.hasHandlers()
+        """,
+    )
+    job = load_callable("my.py:job")
+    with job.__globals__["JOURNAL"]:
+        assert worker(pack(job)) == (True, True)
 
 
 def test_a_parameter_that_cannot_travel_is_refused():
-    with pytest.raises(InputError, match=r"cannot be sent to a worker.*generator.*jobs=1"):
+    with pytest.raises(InputError, match=r"cannot be sent to a worker.*generator.*inside"):
         pack({"signals": (n for n in range(3))})
 
 
