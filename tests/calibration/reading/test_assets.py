@@ -53,7 +53,8 @@ def test_each_asset_comes_out_whole(name, form):
 
 @pytest.mark.parametrize("frame", [BY_TICKER, BY_FIELD])
 def test_merged_header_cells(frame):
-    assert_same(read_prices(as_workbook(frame), symbol="SPY"), BARS["SPY"])
+    for ticker, bars in BARS.items():
+        assert_same(read_prices(as_workbook(frame), symbol=ticker), bars)
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,10 @@ INTRADAY_LAYOUTS = {
     "day beside epoch": ("unix," + HEADER, epoch("{e}," + ISO)),
     "minutes in one number": ("time,open,high,low,close,vol", "{t:%Y%m%d%H%M},{o},{h},{l},{c},{v}"),
     "spaces": ("datetime open high low close volume", "{t:%F %T} {o} {h} {l} {c} {v}"),
+    "points in the clock": (
+        "Data;Apertura;Max;Min;Chiusura;Volume",
+        "{t:%d/%m/%Y %H.%M};{o};{h};{l};{c};{v}",
+    ),
     "clock first": ("Time,Date,Open,High,Low,Close,Volume", "{t:%H:%M}," + ISO),
     "midnight beside clock": (
         "Date,Time,Open,High,Low,Close,Volume",
@@ -206,6 +210,8 @@ def test_of_bid_and_ask_the_bid_is_read():
     bars, (warning,) = with_warnings(read, lines(DAILY, header, "{t},{h},{h},{o},{h},{l},{c}"))
     assert_same(bars, DAILY.drop(columns="volume"))
     assert "the bid" in warning
+    quotes, _ = with_warnings(read, lines(DAILY, "time,ask,bid", "{t},{h},{c}"))
+    assert_same(quotes, DAILY[["close"]])
 
 
 @pytest.mark.parametrize(
@@ -239,6 +245,7 @@ def test_closes_without_dates(header, row):
         ("", "{t:%F},{c},{v}"),
         ("", "{t:%F},{h},{l},{c}"),
         ("Date,Close,Close", "{t:%F},{o},{c}"),
+        ("Date,SPY,Date,TLT", "{t:%F},{o},{t:%Y-12-%d},{c}"),
         ("Date,Open,High,Low", "{t:%F},{o},{h},{l}"),
         ("Date,Open,Low,High,Close,Volume", ISO),
     ],
@@ -254,6 +261,16 @@ def test_doubtful_columns_are_refused(header, row):
 )
 def test_columns_settles_them(columns):
     assert_same(read(lines(DAILY, "", "{t:%F},{o},{c}"), columns=columns), DAILY[["close"]])
+
+
+def test_dates_across_the_header_are_refused():
+    with pytest.raises(InputError, match="Transpose"):
+        read(DAILY.T.to_csv())
+
+
+def test_years_alone_are_dates():
+    bars = read("Year,Gold\n1971,40.8\n1972,58.2\n")
+    assert list(bars.index) == [pd.Timestamp("1971"), pd.Timestamp("1972")]
 
 
 def test_columns_overrides_one_field_and_leaves_out_another():

@@ -92,6 +92,12 @@ def test_decimal_commas_between_commas_are_refused():
         read(DAILY.to_csv().replace(".", ","))
 
 
+def test_names_are_not_moved_to_fit_a_column_without_one():
+    text = DAILY.to_csv().replace("datetime", "Kuupäev").replace(",volume", "")
+    with pytest.raises(InputError, match="names 5 columns but the rows have 6"):
+        read(text)
+
+
 def test_the_raw_close_is_given_and_adjusted_scales_the_whole_bar():
     factor = np.where(np.arange(40) < 10, 0.98, 1.0)
     source = DAILY.assign(**{"Adj Close": DAILY["close"] * factor}).to_csv()

@@ -28,7 +28,7 @@ _DIGITS = {
     )
     for decimal, group in ((".", ","), (",", "."))
 }
-_PLAIN = re.compile(r"\d+(?:\.\d+)?")
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _LOOKALIKES = str.maketrans("\N{MINUS SIGN}\N{RIGHT SINGLE QUOTATION MARK}", "-'")
 _DIGIT = re.compile(r"\d")
 _MOST_CHARACTERS = 64
@@ -84,6 +84,12 @@ def to_numbers(cells: pd.Series, decimal: str) -> tuple[NDArray[np.float64], NDA
     values = [*(_value(cell, decimal) for cell in distinct.tolist()), math.nan]
     unreadable = np.array([value is None for value in values])
     return np.array(values, dtype=float)[codes], unreadable[codes]
+
+
+def finite_numbers(cells: pd.Series, decimal: str = ".") -> NDArray[np.float64]:
+    """The cells as floats, with NaN for all that are no finite number."""
+    values = to_numbers(cells, decimal)[0]
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _value(cell: object, decimal: str) -> float | None:

@@ -22,6 +22,7 @@ _HALF_DAY = re.compile(rf"(?<![a-z])(?:(?P<am>{_MORNING})|{_AFTERNOON})(?![a-z])
 _CLOCK = re.compile(
     r"(?<![0:])(?P<hour>00?)[:h](?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?(?!0)"
 )
+_DOTTED_CLOCK = re.compile(r"(?<=00 )(?P<hour>00?)\.(?P<minute>00)(?:\.(?P<second>00))?\s*$")
 _COMPACT_CLOCK = re.compile(
     r"^\s*(?:0{8}(?: +|[t_-])?|0000[-./]00[-./]00[ t_])"
     r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[ .]?(?P<fraction>0{3,9}))?)?(?![0:])"
@@ -60,7 +61,7 @@ def spelling_of(shape: str) -> Spelling | None:
         return None
     # Letter by letter, since the lower case of some is longer and would move the spans.
     rest = "".join(letter.lower()[0] for letter in shape)
-    found = _CLOCK.search(rest) or _COMPACT_CLOCK.search(rest)
+    found = _CLOCK.search(rest) or _COMPACT_CLOCK.search(rest) or _DOTTED_CLOCK.search(rest)
     clock, offset, afternoon, sign = {}, {}, None, 0
     if found:
         clock = _spans(found, "hour", "minute", "second", "fraction")
@@ -88,7 +89,7 @@ def spelling_of(shape: str) -> Spelling | None:
 
 
 def _spans(found: re.Match[str], *parts: str) -> dict[str, Span]:
-    return {part: found.span(part) for part in parts if found[part]}
+    return {part: found.span(part) for part in parts if found.groupdict().get(part)}
 
 
 def _blank(text: str, span: Span) -> str:

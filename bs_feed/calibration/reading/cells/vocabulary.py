@@ -59,13 +59,16 @@ COLUMN_NAMES = {
     "volume": (
         "volume vol totalvolume realvolume basevolume sharestraded totaltradedquantity quantity qty"
         " volumen volym volumi stücke stück wolumen wol hacim hac kl khốilượng объем όγκος 成交量"
-        " stuecke noofshares 交易量 成交股數 出来高 売買高 거래량",
+        " stuecke noshares numbershares 交易量 成交股數 出来高 売買高 거래량",
         "tickvolume tickvol",
     ),
 }
 
 # Polygon, Alpaca and others name their columns by initials; alone, these would be tickers.
 INITIALS = {"t": "date", "o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
+
+# Of several sides of one quote, the first is read.
+SIDES = ("mid", "bid", "ask")
 
 # Words that add nothing to a name: "Close Price", "PX_LAST", "Precio de cierre".
 FILLERS = "price prices px index day daily trade traded of de du di kurs cours precio preço цена"

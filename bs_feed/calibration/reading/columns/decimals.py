@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from bs_feed.calibration.reading.cells.numbers import proven_decimal, to_number, to_numbers
+from bs_feed.calibration.reading.cells.numbers import finite_numbers, proven_decimal, to_number
 from bs_feed.calibration.reading.table import Column, Kind, Table, shown
 
 _YEAR_FIRST = re.compile(r"\s*\d{4}")
@@ -55,8 +55,8 @@ def _smoother_reading(column: Column) -> str | None:
     """The mark under which prices pass from 999 to 1,001 without falling a thousandfold."""
     largest_jump = {}
     for mark in ".,":
-        values = to_numbers(column.cells, mark)[0]
-        logs = np.log(values[np.isfinite(values) & (values > 0)])
+        values = finite_numbers(column.cells, mark)
+        logs = np.log(values[values > 0])
         largest_jump[mark] = np.abs(np.diff(logs)).max(initial=0)
     smooth = [mark for mark, jump in largest_jump.items() if jump < np.log(100)]
     return smooth[0] if len(smooth) == 1 else None

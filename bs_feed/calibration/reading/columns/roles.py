@@ -17,14 +17,13 @@ from bs_feed.calibration.reading.cells.names import (
     is_other_measure,
     meaning_of,
 )
-from bs_feed.calibration.reading.cells.numbers import has_digit, to_numbers
+from bs_feed.calibration.reading.cells.numbers import finite_numbers, has_digit
 from bs_feed.calibration.reading.columns.stamps import could_be_stamps
 from bs_feed.calibration.reading.options import Options
 from bs_feed.calibration.reading.table import Column, Kind, Table, listed, shown
 
 Fields = dict[str, Column]
 
-_SIDES = ("mid", "bid", "ask")
 _UNKNOWN_TIER = 9
 _DATE_PARTS = {"year": 10**10, "month": 10**8, "day": 10**6, "hour": 10**4, "minute": 100}
 
@@ -67,6 +66,12 @@ def assign_roles(table: Table, options: Options) -> Roles:
     assets = _named_assets(numeric, meanings, given, table)
     if not assets and given:
         raise table.error("columns= names no close. Add one, as in columns={'close': 'Last'}.")
+    twins = [c for c in free if date and c.kind is Kind.DATE and c.name == date.name]
+    if "close" not in given and any(not c.cells.equals(twins[0].cells) for c in twins):
+        raise table.error(
+            f"columns {twins[0].position} and {twins[1].position} hold different dates, so tables "
+            "stand side by side. Pick one by position, as in columns={'date': 0, 'close': 1}."
+        )
     unplaced = [c for c in numeric if c.kind is Kind.NUMBER and fold(c.name) not in _DATE_PARTS]
     return Roles(date, time, symbol, assets, [] if assets else unplaced)
 
@@ -138,9 +143,10 @@ def _date_column(
 def _joined_parts(columns: list[Column]) -> Column | None:
     """One column of stamps from separate columns for the year, the month and so on."""
     parts = {fold(c.name): c for c in columns if fold(c.name) in _DATE_PARTS}
-    if not {"year", "month", "day"} <= parts.keys():
+    if "year" not in parts or any(field_of(c.name) == "date" for c in columns):
         return None
-    stamps = sum(to_numbers(c.cells, ".")[0] * _DATE_PARTS[part] for part, c in parts.items())
+    firsts = sum(_DATE_PARTS[part] for part in ("month", "day") if part not in parts)
+    stamps = firsts + sum(finite_numbers(c.cells) * _DATE_PARTS[part] for part, c in parts.items())
     return dataclasses.replace(parts["year"], cells=pd.Series(stamps))
 
 
@@ -163,14 +169,14 @@ def _shows_time_of_day(cell: object) -> bool:
 
 
 def _largest(column: Column) -> float:
-    return float(np.nanmax(to_numbers(pd.Series(column.sample), ".")[0], initial=0))
+    return float(np.nanmax(finite_numbers(pd.Series(column.sample)), initial=0))
 
 
 def _is_bare_clock(column: Column, date: Column) -> bool:
     """Whether an unnamed column after repeating dates counts through each day: 930, 931..."""
     if (column.name and fold(column.name) != "hour") or column.position != date.position + 1:
         return False
-    days, values = date.cells.iloc[:500].to_numpy(), to_numbers(column.cells.iloc[:500], ".")[0]
+    days, values = date.cells.iloc[:500].to_numpy(), finite_numbers(column.cells.iloc[:500])
     steps = np.diff(values)[days[1:] == days[:-1]]
     return len(steps) > 2 and bool((steps >= 1).all() or (steps <= -1).all())
 
@@ -206,17 +212,23 @@ def _named_assets(
         return {}
     if "" in priced and (len(plain) > 1 or extra or meanings[next(iter(plain.values()))].tier < 2):
         priced = {"": plain}
-    sides = {fold(name): name for name in priced}
-    if len(sides) > 1 and set(sides) <= set(_SIDES):
-        side = next(sides[side] for side in _SIDES if side in sides)
-        table.note(f"of {listed(list(priced))} prices, the {fold(side)} was read. See columns=.")
-        priced = {"": priced[side]}
+    priced = one_side(priced, table)
     if len(priced) == 1:
         # "Volume BTC" beside "Close", or "Volume" beside "SPY Close", belongs to the one asset.
         volumes = [own["volume"] for own in fields.values() if "volume" in own]
         loose = {"volume": volumes[0]} if volumes else {}
         return {name: loose | plain | own | extra for name, own in priced.items()}
     return priced
+
+
+def one_side(assets: dict[str, Fields], table: Table) -> dict[str, Fields]:
+    """`assets`, or one of them if they are only the bid and the ask of the same thing."""
+    sides = {fold(name): name for name in assets}
+    if len(sides) < 2 or not set(sides) <= set(vocabulary.SIDES):
+        return assets
+    side = next(side for side in vocabulary.SIDES if side in sides)
+    table.note(f"of {listed(list(assets))}, the {side} was read. Give columns= for another.")
+    return {"": assets[sides[side]]}
 
 
 def _best_of_each(group: list[Column], meanings: dict[Column, Meaning], table: Table) -> Fields:

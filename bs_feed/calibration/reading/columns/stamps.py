@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bs_feed.calibration.reading.cells.numbers import to_numbers
+from bs_feed.calibration.reading.cells.numbers import finite_numbers
 from bs_feed.calibration.reading.columns import dates
 from bs_feed.calibration.reading.columns.dates import Durations
 from bs_feed.calibration.reading.table import Column, Kind, Table
@@ -43,7 +43,7 @@ def read_stamps(date: Column, time: Column | None, table: Table, dayfirst: bool 
 
 def could_be_stamps(column: Column, *, serials: bool = True) -> bool:
     """Whether bare numbers read as dates; with `serials`, as a spreadsheet's day numbers too."""
-    values = to_numbers(column.cells.iloc[:1000], ".")[0]
+    values = finite_numbers(column.cells.iloc[:1000])
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     if len(values) < 2 or max((steps >= 0).mean(), (steps <= 0).mean()) < 0.95 or not steps.any():
@@ -63,8 +63,7 @@ def _read_date(column: Column, table: Table, dayfirst: bool | None) -> Stamps:
         return _from_datetimes(pd.DatetimeIndex(cells))
     written = None
     if column.kind is Kind.NUMBER:
-        values = to_numbers(cells, table.decimal or _decimal_in(column))[0]
-        values = np.where(np.isfinite(values), values, np.nan)
+        values = finite_numbers(cells, table.decimal or _decimal_in(column))
         written = _as_written(cells, values)
         if written is None:
             return _from_counts(values, column, table)
@@ -142,12 +141,13 @@ def _read_clock(column: Column, table: Table) -> tuple[Durations, Durations]:
     if cells.dtype.kind == "m":
         clock = cells.to_numpy().astype("m8[us]")
     elif column.kind is Kind.NUMBER:
-        values = to_numbers(cells, table.decimal or _decimal_in(column))[0]
-        if np.nanmax(values) < 1:
+        values = finite_numbers(cells, table.decimal or _decimal_in(column))
+        latest = np.nanmax(values, initial=0)
+        if latest < 1:
             seconds = np.rint(values * 86400)
         else:
-            if np.nanmax(values) <= 2400 and not any(map(_SIX_DIGITS.fullmatch, map(str, cells))):
-                values = values * (100 if np.nanmax(values) > 24 else 10000)
+            if latest <= 2400 and not any(map(_SIX_DIGITS.fullmatch, map(str, cells))):
+                values = np.rint(values * (100 if latest > 24 else 10000))
             hour, minute, second = values // 10000, values // 100 % 100, values % 100
             exists = (values >= 0) & (values <= 240000) & (minute < 60) & (second < 60)
             seconds = np.where(exists, 3600 * hour + 60 * minute + second, np.nan)

@@ -5,10 +5,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bs_feed.calibration.reading.cells.names import PRICES, field_of, is_other_measure
-from bs_feed.calibration.reading.cells.numbers import to_numbers
-from bs_feed.calibration.reading.columns.roles import Fields
+from bs_feed.calibration.reading.cells.numbers import finite_numbers
+from bs_feed.calibration.reading.columns.roles import Fields, one_side
 from bs_feed.calibration.reading.columns.stamps import Stamps
-from bs_feed.calibration.reading.table import Column, Kind, Table, listed
+from bs_feed.calibration.reading.table import Column, Kind, Table, kind_of, listed
 
 Floats = NDArray[np.float64]
 
@@ -21,13 +21,15 @@ def place_columns(
     columns: list[Column], table: Table, stamps: Stamps | None, symbol: Column | None, decimal: str
 ) -> dict[str, Fields]:
     """The assets in `columns`: the bars of one, or the closes of several."""
+    if stamps is None and sum(kind_of(column.name) is Kind.DATE for column in columns) > 1:
+        raise table.error("the dates run across the header. Transpose it, to a row for each date.")
     rows = np.arange(min(len(table), _ROWS))
     if symbol is not None:
         tickers = pd.factorize(symbol.cells.iloc[:_ROWS])[0]
         rows = rows[tickers == tickers[0]]
     if stamps is not None:
         rows = rows[np.argsort(stamps.wall[rows], kind="stable")]
-    values = {c: to_numbers(c.cells.iloc[:_ROWS], decimal)[0][rows] for c in columns}
+    values = {c: finite_numbers(c.cells.iloc[:_ROWS], decimal)[rows] for c in columns}
     columns = [c for c in columns if not (len(columns) > 1 and _is_counter(c, values[c]))]
     if len(columns) <= _MOST_BAR_COLUMNS and (bars := _bars(columns, values, table)):
         return {"": bars}
@@ -54,7 +56,8 @@ def place_columns(
     empty = [c for c in table.columns if c.name and c.kind is Kind.BLANK]
     if unused := [c.name for c in (*columns, *empty) if c not in closes]:
         table.note(f"each column was read as an asset's closes, but for {listed(unused)}.")
-    return {name: {"close": column} for name, column in zip(names_of, closes, strict=True)}
+    assets = {name: {"close": column} for name, column in zip(names_of, closes, strict=True)}
+    return one_side(assets, table)
 
 
 def _is_measure(column: Column) -> bool:
@@ -75,7 +78,7 @@ def _bars(columns: list[Column], values: dict[Column, Floats], table: Table) -> 
     for start in range(len(columns) - 3):
         four = columns[start : start + 4]
         prices = np.array([values[column] for column in four])
-        prices = prices[:, (np.isfinite(prices) & (prices > 0)).all(axis=0)]
+        prices = prices[:, (prices > 0).all(axis=0)]
         if (order := _bar_order(prices, four, table)) is None:
             continue
         fields = {field: four[at] for field, at in zip(PRICES, order, strict=True)}
@@ -119,7 +122,7 @@ def _bar_order(prices: Floats, four: list[Column], table: Table) -> tuple[int, .
 
 def _follows(values: Floats, prices: Floats) -> bool:
     """Whether `values` keep near `prices` or a steady share of them, as an adjusted close does."""
-    known = (values > 0) & (prices > 0) & np.isfinite(values) & np.isfinite(prices)
+    known = (values > 0) & (prices > 0)
     if known.sum() < max(2, len(values) / 2):
         return False
     ratios = np.log(values[known] / prices[known])

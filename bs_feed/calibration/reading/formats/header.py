@@ -35,9 +35,14 @@ def find_header(rows: Sequence[Row], origin: str) -> Header | None:
     at = _names_row(above, width)
     if at is None:
         return Header(start, [""] * width, [""] * width)
-    names = _aligned(above[at], kinds[body[0]], width, origin)
-    near = [row + [""] * (len(names) - len(row)) for row in above[max(at - 2, 0) : at + 3]]
-    assets = _assets(names, near)
+    near = above[max(at - 2, 0) : at + 3]
+    # Beside a header row of full width, a shorter one has only left out its last, empty cells.
+    if any(len(row) == width and all(row[1:]) for row in near):
+        names = _padded(above[at], width)
+    else:
+        names = _aligned(above[at], kinds[body[0]], width, origin)
+    near = [_padded(row, len(names)) for row in near]
+    names, assets = _with_assets(names, [row for row in near if row[: len(names)] != names])
     # pandas writes the index's name on a row of its own, under the other names.
     for row in above[at + 1 :]:
         if row and field_of(row[0]) in ("date", "time") and not any(row[1:]):
@@ -111,32 +116,43 @@ def _aligned(names: list[str], kinds: list[Kind], width: int, origin: str) -> li
     """The names, moved to stand over their columns where the header is the shorter."""
     if len(names) == width - 1:
         fields = [field_of(name) for name in names]
-        if fields[0] not in ("date", "time") or kinds[:2] == [Kind.NUMBER, Kind.DATE]:
-            if kinds[0] is Kind.DATE or {"date", "time"} & set(fields):
-                return ["", *names]
-        elif kinds[:2] == [Kind.DATE, Kind.CLOCK] and "time" not in fields[1:]:
+        # R writes no name above the row names, whether they are dates or numbers.
+        dates_unnamed = kinds[0] is Kind.DATE and (fields[0] in VALUES or not any(fields))
+        dates_moved = (Kind.DATE, "date") in zip(kinds[1:], fields, strict=False)
+        if dates_unnamed or dates_moved:
+            return ["", *names]
+        if kinds[:2] == [Kind.DATE, Kind.CLOCK] and "time" not in fields[1:]:
             return ["date", "time", *names[1:]]
     if Kind.NUMBER in kinds[len(names) : width] and _known_names(names):
         raise InputError(
             f"{origin}: the header names {len(names)} columns but the rows have {width}. If the "
             "numbers hold commas, export the file with quotes or with another separator."
         )
-    return [*names, *[""] * (width - len(names))]
+    return _padded(names, width)
 
 
-def _assets(names: list[str], near: list[list[str]]) -> list[str]:
-    """The tickers from the row beside the names that tells repeated fields apart."""
-    values = [at for at, name in enumerate(names) if at and field_of(name) in VALUES]
-    repeated = len({names[at] for at in values}) < len(values)
+def _padded(cells: list[str], width: int) -> list[str]:
+    return [*cells, *[""] * (width - len(cells))]
+
+
+def _with_assets(names: list[str], near: list[list[str]]) -> tuple[list[str], list[str]]:
+    """The names, and the tickers from the row beside them that tells repeated fields apart."""
     for row in near:
-        if not values or [row[at] for at in values] == [names[at] for at in values]:
-            continue
-        # A merged cell holds its text in its first column only.
-        tickers = ["", *row[1 : len(names)]]
-        for at in range(2, len(tickers)):
-            tickers[at] = tickers[at] or tickers[at - 1]
-        distinct = len({(names[at], tickers[at]) for at in values}) == len(values)
-        labelled = field_of(row[0].removesuffix("s")) == "symbol"
-        if distinct and all(tickers[at] for at in values) and (repeated or labelled):
-            return tickers
-    return [""] * len(names)
+        cells = row[: len(names)]
+        # A merged cell holds its text in its first column only. Either row can be the merged one.
+        fields = _carried_right(names) if all(cells[1:]) else names
+        tickers = _carried_right(["", *cells[1:]])
+        values = [at for at, name in enumerate(fields) if at and field_of(name) in VALUES]
+        repeated = len({fields[at] for at in values}) < len(values)
+        distinct = len({(fields[at], tickers[at]) for at in values}) == len(values)
+        labelled = field_of(cells[0].removesuffix("s")) == "symbol"
+        if values and distinct and all(tickers[at] for at in values) and (repeated or labelled):
+            return fields, tickers
+    return names, [""] * len(names)
+
+
+def _carried_right(cells: list[str]) -> list[str]:
+    carried = list(cells)
+    for at in range(2, len(carried)):
+        carried[at] = carried[at] or carried[at - 1]
+    return carried

@@ -121,7 +121,9 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     # "12,5" alone on a line is one number if the header is one name, and else two.
     lone_name = "," not in filled[0] and field_of(filled[0]) is not None
     commas = [_NO_SEPARATOR, ","] if lone_name or decimal == "," else [",", _NO_SEPARATOR]
-    choices = [c for c in ("\t", ";", "|", *commas, " ") if c in "".join(sample) + _NO_SEPARATOR]
+    choices = [c for c in ("\t", ";", "|", *commas) if c in "".join(sample) + _NO_SEPARATOR]
+    if not any(2 * sum(c in line for line in sample) > len(sample) for c in "\t;|"):
+        choices.append(" ")
     return max(choices, key=digits_understood)
 
 
