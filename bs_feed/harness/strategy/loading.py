@@ -1,13 +1,12 @@
 """Finding the strategy or the function that a piece of text names."""
 
 import ast
-import contextlib
 import functools
 import importlib
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -54,7 +53,9 @@ def load_strategy(spec: type | str | os.PathLike[str]) -> LoadedStrategy:
         )
     text = os.fspath(spec)
     place, name = _split(text)
-    with _opened(place, _file_at(place, named=bool(name)), fresh=True) as module:
+    file = _file_at(place, named=bool(name))
+    with as_if_run_from(file, fresh=True):
+        module = _import(place, file)
         strategies = _strategies_in(module)
         cls = _member(module, place, name, strategies) if name else _only(strategies, place)
         if not _is_strategy(cls):
@@ -69,7 +70,9 @@ def load_callable(spec: str) -> Callable[..., Any]:
     place, name = _split(spec)
     if not name:
         raise InputError(f"{spec!r} names no function. Write file.py:function or module:function.")
-    with _opened(place, _file_at(place, named=True), fresh=False) as module:
+    file = _file_at(place, named=True)
+    with as_if_run_from(file, fresh=False):
+        module = _import(place, file)
         choices = [k for k, v in vars(module).items() if callable(v) and claims_users_module(v)]
         function: Callable[..., Any] = _member(module, place, name, choices)
         if not callable(function):
@@ -141,16 +144,13 @@ def _file_at(place: str, *, named: bool) -> Path | None:
     raise InputError(f"There is no sample strategy {place!r}. {mend} A strategy is {_FORMS}.")
 
 
-@contextlib.contextmanager
-def _opened(place: str, file: Path | None, *, fresh: bool) -> Iterator[ModuleType]:
-    with as_if_run_from(file, fresh=fresh):
-        try:
-            module = importlib.import_module(place) if file is None else import_file(file)
-        except (BsFeedError, BsFeedWarning):
-            raise
-        except (Exception, SystemExit) as error:
-            raise InputError(f"{place} could not be loaded. {_explain(error)}") from error
-        yield module
+def _import(place: str, file: Path | None) -> ModuleType:
+    try:
+        return importlib.import_module(place) if file is None else import_file(file)
+    except (BsFeedError, BsFeedWarning):
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{place} could not be loaded. {_explain(error)}") from error
 
 
 def _explain(error: BaseException) -> str:

@@ -95,10 +95,11 @@ class _Script:
             self._has_run |= "run" in statement.words and self._backtest_line is not None
             return self._left_out[min(missing)]
         first_binding = statement.is_needed and statement.binds - self._namespace.keys()
-        if (
-            (self._has_run and not first_binding)
-            or (statement.calls and statement.words & _SCRIPT_WORDS and not statement.is_needed)
-            or (statement.calls and statement.is_spare and self._is_script and not self._imported)
+        for_show = statement.words & _SCRIPT_WORDS and not statement.is_needed
+        spare = statement.is_spare and self._is_script and not self._imported
+        is_library = self._imported and not self._is_script
+        if (self._has_run and not first_binding) or (
+            statement.calls and (for_show or spare) and not is_library
         ):
             return f"{statement.place} belongs to the file's own script"
         if "input" in statement.reads and "input" not in self._namespace:

@@ -53,14 +53,19 @@ def read_statements(source: bytes, file: str) -> list[Statement]:
         if isinstance(node, ast.ImportFrom) and node.module == "__future__"
         for alias in node.names
     }
-    statements = [
-        Statement(node, file, sum(flags))
-        for node in body
-        if not (isinstance(node, ast.If) and not node.orelse and ast.unparse(node.test) in _GUARDS)
-    ]
+    statements = [Statement(node, file, sum(flags)) for node in _unguarded(body)]
     _add_changes_by_functions(statements)
     _mark_uses(statements)
     return statements
+
+
+def _unguarded(body: list[ast.stmt]) -> Iterator[ast.stmt]:
+    for node in body:
+        if isinstance(node, ast.If) and ast.unparse(node.test).startswith(_GUARDS):
+            is_either = isinstance(node.test, ast.BoolOp) and isinstance(node.test.op, ast.Or)
+            yield from [node] if is_either else node.orelse
+        else:
+            yield node
 
 
 def _run_at_once(node: ast.AST) -> Iterator[ast.AST]:

@@ -93,6 +93,18 @@ def test_a_guarded_file_draws_no_warning(write):
     assert answer() == 1
 
 
+def test_the_other_branch_of_a_guard_is_run(write):
+    guard = "if __name__ == '__main__':\n    bt.Cerebro().run()[5]\nelse:\n    N = 2"
+    write("my.py", MINE.format("N") + guard)
+    assert answer() == 2
+
+
+def test_a_module_that_is_no_script_is_run_whole(write):
+    write("settings.py", "from math import *\nfeeds: list = [1, 2]\nCOUNT = floor(len(feeds))")
+    write("my.py", "from settings import *" + MINE.format("COUNT"))
+    assert answer() == 2
+
+
 def test_a_script_that_calls_the_harness_can_be_replayed(write):
     write("my.py", MINE.format(1) + "import bs_feed\nr = bs_feed.stress(Mine, paths=-1)\nprint(r)")
     assert answer() == 1
