@@ -179,7 +179,8 @@ class BlackSwan:
         return logits
 
     def _from_logit(self, logits: Floats) -> Floats:
-        return self._location + self._width * np.sinh(logits / (2 * self._c) + self.skew)
+        x: Floats = self._location + self._width * np.sinh(logits / (2 * self._c) + self.skew)
+        return x
 
 
 def _moment_excess(t: float) -> float:

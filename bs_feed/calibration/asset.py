@@ -1,0 +1,110 @@
+"""One history in, a complete `Market` out."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from bs_feed.calibration.dynamics import Sample, fit_dynamics
+from bs_feed.calibration.history import History
+from bs_feed.calibration.laws import fit_shock
+from bs_feed.calibration.shape import fit_shape, place_in_day
+from bs_feed.calibration.volume import fit_volume
+from bs_feed.market.arrays import Floats
+from bs_feed.market.clock import Ticks
+from bs_feed.market.description import Description
+from bs_feed.market.interval import DAY
+from bs_feed.market.market import Market
+from bs_feed.market.rhythm import Rhythm
+
+FEWEST_FOR_CLUSTERING = 500
+_COARSE_PRICES = 0.1
+
+
+def fit_asset(
+    history: History, blank: Market, notes: list[str], *, volatility: str, drift: bool, skew: bool
+) -> Market:
+    """`blank` holds the timing. What was assumed or left out is added to `notes`."""
+    returns, last_close = history.returns, float(history.prices["close"].iloc[-1])
+    ticks = place_in_day(history, blank)
+    presence = _presence(history, blank, notes)
+    tick_size = _tick_size(history)
+    tick = tick_size / float(history.prices["close"].median()) if tick_size else 0.0
+    # Rounding to the tick adds variance of its own, and will again.
+    variance = max(returns.var(ddof=1) - tick**2 / 6, returns.var() / 4)
+    market = blank.replace(
+        mu=_rounded(returns.mean() * presence) if drift else 0.0,
+        sigma=_rounded(math.sqrt(variance * presence)),
+        start_price=last_close,
+        **_rounded(fit_shape(history, blank, ticks, notes)),
+    )
+
+    sample = _sample(history, market, ticks, tick / math.sqrt(variance))
+    if volatility != "none" and len(returns) < FEWEST_FOR_CLUSTERING:
+        notes.append(
+            f"{len(returns):,} returns are too few to show clustering, which needs "
+            f"{FEWEST_FOR_CLUSTERING}: the market has constant volatility."
+        )
+        volatility = "none"
+    if volatility == "none":
+        market = market.replace(**_rounded(fit_shock(sample.returns, skew=skew)))
+    else:
+        market = market.replace(**_rounded(fit_dynamics(sample, volatility, skew=skew)))
+    volume = _rounded(fit_volume(history, market, ticks))
+    return market.replace(**volume, tick_size=tick_size)
+
+
+def _sample(history: History, market: Market, ticks: Ticks, tick: float) -> Sample:
+    rhythm = Rhythm(market)
+    returns = (history.returns - history.returns.mean()) / rhythm.scales(ticks)
+    intraday = market._timetable.interval.intraday
+    ranges: Floats = history.ranges / np.sqrt(rhythm.activity(ticks))
+    real = np.isfinite(ranges)
+    usable = not tick and np.mean(real & (ranges > 0)) > 0.9
+    if usable:
+        # The few that are missing take their neighbours' size, as clustering would give them.
+        ranges = np.interp(np.arange(len(ranges)), np.flatnonzero(real), ranges[real])
+    share = 0.0 if intraday else rhythm.first_share * rhythm.gaps_per_day
+    return Sample(returns, ranges if usable else None, share, market.gap_spread, tick)
+
+
+def _presence(history: History, market: Market, notes: list[str]) -> float:
+    """The share of a day's bars that the history has. Its moves are spread over all of them."""
+    if history.seconds is None or not market._timetable.interval.intraday:
+        return 1.0
+    opening, closing = market._timetable.hours
+    days = (history.seconds - (opening + closing - DAY) // 2) // DAY
+    whole_days = np.unique(days, return_counts=True)[1][1:-1]
+    usual = float(np.quantile(whole_days, 0.6)) if len(whole_days) else math.inf
+    slots = len(market._timetable.stamps)
+    if usual == math.inf or abs(usual / slots - 1) < 0.03:
+        return 1.0
+    notes.append(
+        f"A usual day has {usual:,.0f} bars where the session has room for {slots:,}: mu and "
+        "sigma were scaled so that a day keeps its drift and variance."
+    )
+    return usual / slots
+
+
+def _tick_size(history: History) -> float | None:
+    """The price grid, where it is so coarse that many bars do not move."""
+    if np.mean(history.returns == 0) < _COARSE_PRICES:
+        return None
+    closes = history.prices["close"].to_numpy()
+    steps = np.abs(np.diff(closes))
+    tick = float(f"{steps[steps > 0].min():.6g}")
+    on_grid = np.abs(steps / tick - np.rint(steps / tick)).max() < 0.01
+    coarse = np.mean(np.rint(steps / tick) == 1) > _COARSE_PRICES
+    return tick if on_grid and coarse and tick < closes[-1] else None
+
+
+def _rounded(value: Any) -> Any:
+    """To five digits, which is more than any history tells, and reads better in a file."""
+    if isinstance(value, dict):
+        return {name: _rounded(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_rounded, value))
+    if isinstance(value, Description):
+        return dataclasses.replace(value, **_rounded(dataclasses.asdict(value)))
+    return float(f"{value:.5g}") + 0.0 if isinstance(value, float) else value

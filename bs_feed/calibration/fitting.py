@@ -1,0 +1,96 @@
+"""Fit a market, or a universe, to real prices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bs_feed.calibration.asset import fit_asset
+from bs_feed.calibration.dynamics import MODELS
+from bs_feed.calibration.history import History, load_histories
+from bs_feed.calibration.portfolio import fit_universe
+from bs_feed.calibration.timing import find_timing
+from bs_feed.errors import InputError, InputTypeError, warn
+from bs_feed.market.checks import suggest
+from bs_feed.market.market import Market
+from bs_feed.market.universe import Universe
+from bs_feed.market.volatility import Garch, LongMemory
+
+_BY_CLASS: dict[object, str] = {LongMemory: "long-memory", Garch: "garch", None: "none"}
+
+
+@dataclass(frozen=True)
+class Fit:
+    market: Market | Universe
+    histories: dict[str, History]
+    notes: tuple[str, ...]
+
+
+def fit(
+    prices: object,
+    *,
+    volatility: str | None = "long-memory",
+    drift: bool = True,
+    skew: bool = False,
+    **read_options: Any,
+) -> Market | Universe:
+    """A market that behaves like `prices`, or a universe if they hold several assets.
+
+    Args:
+        prices: Whatever `read_prices` takes, a wide table of closes, or a dict or list of those.
+        volatility: The clustering to fit: "long-memory", "garch" or "none".
+        drift: Keep the history's mean return. It is poorly known; False sets `mu` to 0.
+        skew: Fit the law's `skew`, which hands resting orders a small edge, in place of
+            `intrabar_leverage`, which does not.
+        read_options: Passed to `read_prices`.
+
+    The same prices always give the same market. What was cleaned, dropped or assumed on the way
+    gives a `BsFeedWarning`.
+    """
+    return fit_in_full(prices, volatility=volatility, drift=drift, skew=skew, **read_options).market
+
+
+def fit_in_full(
+    prices: object,
+    *,
+    volatility: str | None = "long-memory",
+    drift: bool = True,
+    skew: bool = False,
+    **read_options: Any,
+) -> Fit:
+    """`fit`, with the clean histories and the notes."""
+    clustering = _clustering(volatility)
+    for name, flag in {"drift": drift, "skew": skew}.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise InputTypeError(
+                f"{name} must be True or False, not {flag!r}. To set a value, use replace() on "
+                "the fitted market."
+            )
+    histories = load_histories(prices, read_options)
+    notes: list[str] = []
+    blank = Market(**find_timing(list(histories.values()), notes))
+    markets = {}
+    for name, history in histories.items():
+        own = list(history.notes)
+        market = fit_asset(history, blank, own, volatility=clustering, drift=drift, skew=skew)
+        markets[name] = market.replace(source=f"{name}: {history.span}")
+        notes += [f"{name}: {note}" if len(histories) > 1 else note for note in own]
+    for note in notes:
+        warn(note)
+    if len(markets) == 1 and not isinstance(prices, Mapping):
+        return Fit(market, histories, tuple(notes))
+    returns = np.array([history.returns for history in histories.values()])
+    universe = fit_universe(markets, returns, f"{', '.join(markets)}: {history.span}")
+    return Fit(universe, histories, tuple(notes))
+
+
+def _clustering(volatility: object) -> str:
+    names = [*MODELS, "none"]
+    if isinstance(volatility, type | None) and volatility in _BY_CLASS:
+        return _BY_CLASS[volatility]
+    if not isinstance(volatility, str) or volatility.lower() not in names:
+        raise InputError(
+            f"volatility={volatility!r} cannot be fitted. {suggest(str(volatility), names)}"
+        )
+    return volatility.lower()

@@ -1,0 +1,78 @@
+"""The dependence between assets, measured and fitted."""
+
+import warnings
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bs_feed.errors import BsFeedWarning
+from bs_feed.market.arrays import Floats
+from bs_feed.market.dependence import nearest_correlation
+from bs_feed.market.market import Market
+from bs_feed.market.universe import Universe
+
+WORST_SHARE = 0.02
+_LONGEST, _BARS_A_ROUND, _ROUNDS = 20_000, 100_000, 7
+_FEWEST_FOR_SIZES = 250
+_SEED = 20_000_103
+
+
+class Dependence(NamedTuple):
+    """Three matrices."""
+
+    correlation: Floats
+    size_correlation: Floats  # of absolute returns
+    joint_worst: Floats  # the share of one asset's worst 2% of bars that are among the other's
+
+
+def measure(returns: Floats) -> Dependence:
+    """Of returns with an asset a row."""
+    count = max(round(WORST_SHARE * returns.shape[1]), 1)
+    worst = np.zeros(returns.shape)
+    np.put_along_axis(worst, returns.argpartition(count - 1, axis=1)[:, :count], 1.0, axis=1)
+    signed, sizes = (np.atleast_2d(np.corrcoef(x)) for x in (returns, np.abs(returns)))
+    return Dependence(signed, sizes, worst @ worst.T / count)
+
+
+def simulate(universe: Universe, length: int, histories: int, seed: int) -> Dependence:
+    """The medians over histories of this length."""
+    measured = []
+    for path in range(histories):
+        bars = universe._open(seed, path).take(length + 1)
+        measured.append(measure(np.diff(np.log([asset.close for asset in bars.values()]))))
+    return Dependence(*np.median(measured, axis=0))
+
+
+def fit_universe(markets: Mapping[str, Market], returns: Floats, source: str) -> Universe:
+    """Keep the real correlation, and move that of volatility until sizes and tails agree too."""
+    length = min(returns.shape[1], _LONGEST)
+    real = measure(returns)
+    correlation = _tidy(real.correlation)
+    size = None
+    if length >= _FEWEST_FOR_SIZES:
+        size = _tidy(0.6 + 0.4 * correlation**2)
+        for _ in range(_ROUNDS):
+            # A trial may well be out of reach; only the final universe should say so.
+            with warnings.catch_warnings(action="ignore", category=BsFeedWarning):
+                trial = Universe(markets, correlation, volatility_correlation=size)
+                made = simulate(trial, length, min(_BARS_A_ROUND // length, 40), _SEED)
+            size = _tidy(size + _nudge(real, made))
+    return Universe(markets, correlation, volatility_correlation=size, source=source)
+
+
+def _nudge(real: Dependence, made: Dependence) -> Floats:
+    of_sizes = real.size_correlation - made.size_correlation
+    of_tails = real.joint_worst - made.joint_worst
+    # A correlation falls short where sizes are too unlike for it.
+    of_returns = np.abs(real.correlation) - np.abs(made.correlation)
+    nudge: Floats = 1.2 * of_sizes + 0.8 * of_tails + np.maximum(of_returns - 0.01, 0)
+    return nudge
+
+
+def _tidy(matrix: Floats) -> Floats:
+    """A valid matrix of five decimals; shrinking it a little keeps it valid once rounded."""
+    shrink = 1e-5 * len(matrix)
+    valid = nearest_correlation(matrix.clip(-1, 1))
+    tidy: Floats = ((1 - shrink) * (valid + valid.T) / 2 + shrink * np.eye(len(valid))).round(5)
+    return tidy
