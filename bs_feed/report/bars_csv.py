@@ -1,0 +1,48 @@
+"""A path's bars as CSV, a block at a time, at full precision and in any year."""
+
+import csv
+import io
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bs_feed.harness.runs.plain import _as_text
+from bs_feed.harness.scenarios.stage import Source, lead_market, markets_of
+from bs_feed.market.bars import COLUMNS, Bars
+from bs_feed.market.interval import parse_interval
+from bs_feed.market.path import MarketPath
+
+_ROWS_A_BLOCK = 8192
+
+
+def csv_blocks(source: Source, path: MarketPath, bars: int | None) -> Iterator[str]:
+    """Whole rows, without end if `bars` is None. A universe has a row for each bar and asset."""
+    names = list(markets_of(source))
+    symbols = [f",{_field(name)}" if name else "" for name in names]
+    intraday = parse_interval(lead_market(source).interval).intraday
+    header = ",".join(["datetime", *(["symbol"] if any(names) else []), *COLUMNS]) + "\n"
+    left = math.inf if bars is None else bars
+    while left:
+        count = int(min(left, max(_ROWS_A_BLOCK // len(names), 256)))
+        block = list(path.take(count).values())
+        times = np.datetime_as_string(block[0].time.view("M8[s]"), unit="s" if intraday else "D")
+        stamps = [time.replace("T", " ") for time in times.tolist()]
+        assets = map(_rows, itertools.repeat(stamps), symbols, block)
+        yield header + "".join(itertools.chain.from_iterable(zip(*assets, strict=True)))
+        header, left = "", left - count
+
+
+def _rows(stamps: list[str], symbol: str, bars: Bars) -> list[str]:
+    columns = (getattr(bars, column).tolist() for column in COLUMNS)
+    return [
+        f"{stamp}{symbol},{first!r},{high!r},{low!r},{last!r},{volume!r}\n"
+        for stamp, first, high, low, last, volume in zip(stamps, *columns, strict=True)
+    ]
+
+
+def _field(name: str) -> str:
+    row = io.StringIO()
+    csv.writer(row).writerow([_as_text(name)])
+    return row.getvalue().removesuffix("\r\n")

@@ -1,0 +1,170 @@
+"""Candles, the fills on them, and the account beside them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from bs_feed.market.arrays import Floats
+from bs_feed.report.charts.canvas import (
+    AMBER,
+    BLUE,
+    GREEN,
+    INK,
+    MUTED,
+    RED,
+    Canvas,
+    Chart,
+    as_amount,
+    label,
+)
+from bs_feed.report.wording import stamps
+
+WIDE = 800
+_LEFT = 54
+_BODY = 0.34
+_LONGEST_LINE, _MOST_MARKS = 600, 750
+
+
+def candles(bars: pd.DataFrame, *, width: int, span: float | None = None) -> Chart:
+    """`span` is the least ratio of the top to the bottom, so that two charts share a scale."""
+    canvas = Canvas(width, [170], left=_LEFT)
+    (panel,) = canvas.panels
+    _draw_candles(panel, bars, np.arange(len(bars)))
+    if span:
+        middle = np.sqrt(_extent(bars).prod())
+        panel.set_ylim(middle / span**0.54, middle * span**0.54)
+    _label_dates(panel, bars.index, 0, most=3)
+    return canvas.chart()
+
+
+def candle_span(bars: pd.DataFrame) -> float:
+    low, high = _extent(bars)
+    return float(high / low)
+
+
+def traded_candles(
+    bars: pd.DataFrame, fills: pd.DataFrame, first_bar: int, *, height: int
+) -> Chart:
+    canvas = Canvas(WIDE, [height], left=_LEFT)
+    (panel,) = canvas.panels
+    _draw_candles(panel, bars, first_bar + np.arange(len(bars)))
+    _draw_fills(panel, fills, size=6.5 if len(fills) < len(bars) / 3 else 4)
+    _label_dates(panel, bars.index, first_bar, most=5)
+    return canvas.chart()
+
+
+def account_close_up(
+    equity: "pd.Series[float]", times: "pd.Index[pd.Timestamp]", first_bar: int
+) -> Chart:
+    """`equity` is by bar number. The bars line up with those of `traded_candles`."""
+    canvas = Canvas(WIDE, [70], left=_LEFT)
+    (panel,) = canvas.panels
+    shown = equity.loc[first_bar : first_bar + len(times) - 1]
+    panel.plot(shown.index, shown.to_numpy(), color=BLUE, linewidth=1.3)
+    label(panel.yaxis, as_amount, 3)
+    _label_dates(panel, times, first_bar, most=5)
+    return canvas.chart()
+
+
+def account(equity: "pd.Series[float]", shaded: Sequence[tuple[int, int]]) -> Chart:
+    """The whole path by bar number, with its falls from each peak, and `shaded` bars marked."""
+    canvas = Canvas(WIDE, [110], left=_LEFT)
+    (panel,) = canvas.panels
+    outline = _outline(equity.to_numpy(np.float64))
+    bars, values = equity.index.to_numpy()[outline], equity.to_numpy()[outline]
+    peaks = np.maximum.accumulate(values)
+    panel.fill_between(bars, values, peaks, color=RED, alpha=0.13, linewidth=0)
+    panel.plot(bars, values, color=BLUE, linewidth=1.1)
+    for first, last in shaded:
+        panel.axvspan(first, last, color=MUTED, alpha=0.16, linewidth=0)
+    label(panel.yaxis, as_amount, 4)
+    label(panel.xaxis, lambda bar: f"{bar:,g}" if bar else "bar 0", 8)
+    return canvas.chart()
+
+
+def traded_closes(closes: Floats, fills: pd.DataFrame) -> Chart:
+    """A whole path, which is too long for candles."""
+    canvas = Canvas(WIDE, [130], left=_LEFT)
+    (panel,) = canvas.panels
+    outline = _outline(closes)
+    panel.plot(outline, closes[outline], color=MUTED, linewidth=0.9)
+    if len(fills) <= _MOST_MARKS:  # more would hide the line
+        _draw_fills(panel, fills, size=4)
+    panel.set_xlim(0, len(closes) - 1)
+    label(panel.yaxis, as_amount, 4)
+    label(panel.xaxis, lambda bar: f"{bar:,g}" if bar else "bar 0", 8)
+    return canvas.chart()
+
+
+def _outline(values: Floats) -> "np.typing.NDArray[np.intp]":
+    """The points that keep a long line's shape: its ends, and each short span's extremes."""
+    everything = np.arange(len(values))
+    if len(values) <= _LONGEST_LINE:
+        return everything
+    spans = np.array_split(everything, _LONGEST_LINE // 2)
+    extremes = [span[pick(values[span])] for span in spans for pick in (np.argmin, np.argmax)]
+    return np.unique([0, *extremes, len(values) - 1])
+
+
+def _extent(bars: pd.DataFrame) -> Floats:
+    prices = bars.filter(["open", "high", "low", "close"]).to_numpy(float)
+    return np.array([np.nanmin(prices), np.nanmax(prices)])
+
+
+def _draw_candles(panel: Axes, bars: pd.DataFrame, x: "np.typing.NDArray[np.int_]") -> None:
+    label(panel.yaxis, as_amount)
+    closes = bars["close"].to_numpy(float)
+    if not {"open", "high", "low"} <= set(bars):
+        panel.plot(x, closes, color=INK, linewidth=1.1)
+        return
+    opens, highs, lows = (
+        bars[name].fillna(bars["close"]).to_numpy(float) for name in ("open", "high", "low")
+    )
+    top, bottom = np.maximum(opens, closes), np.minimum(opens, closes)
+    left, right = x - _BODY, x + _BODY
+    # One path for all the candles of a colour is a tenth of the size of a shape for each.
+    corners = [
+        (x, lows),
+        (x, highs),
+        (left, bottom),
+        (right, bottom),
+        (right, top),
+        (left, top),
+        (left, bottom),
+    ]
+    outlines = np.array(corners).transpose(2, 0, 1)
+    codes = [Path.MOVETO, Path.LINETO, Path.MOVETO, *[Path.LINETO] * 3, Path.CLOSEPOLY]
+    for chosen, colour in ((closes >= opens, GREEN), (closes < opens, RED)):
+        if chosen.any():
+            path = Path(outlines[chosen].reshape(-1, 2), np.tile(codes, chosen.sum()))
+            panel.add_artist(PathPatch(path, facecolor=colour, edgecolor=colour, linewidth=0.7))
+    panel.update_datalim([(x[0], lows.min()), (x[-1], highs.max())])
+    panel.autoscale_view()
+
+
+def _draw_fills(panel: Axes, fills: pd.DataFrame, *, size: float) -> None:
+    for chosen, marker, colour in ((fills["size"] > 0, "^", BLUE), (fills["size"] < 0, "v", AMBER)):
+        panel.plot(
+            fills["bar"][chosen].to_numpy(float),
+            fills["price"][chosen].to_numpy(float),
+            linestyle="none",
+            marker=marker,
+            markersize=size + 1.5,
+            markerfacecolor=colour,
+            markeredgecolor="white",
+            markeredgewidth=0.6,
+        )
+
+
+def _label_dates(
+    panel: Axes, times: "pd.Index[pd.Timestamp]", first_bar: int, *, most: int
+) -> None:
+    places = np.unique(((np.arange(most) + 0.5) / most * len(times)).astype(int))
+    chosen = times[places]
+    texts = stamps(chosen) if isinstance(chosen, pd.DatetimeIndex) else [f"bar {n}" for n in chosen]
+    panel.set_xticks(first_bar + places, texts)
+    panel.set_xlim(first_bar - 1, first_bar + len(times))

@@ -1,0 +1,34 @@
+"""Filling a template. Whatever goes in is escaped."""
+
+from functools import cache
+from importlib import import_module
+
+import jinja2
+from markupsafe import Markup
+
+from bs_feed.harness.workers.faults import escape_controls
+from bs_feed.report import wording
+
+
+def fill(template: str, *, fragment: bool = False, **values: object) -> str:
+    """A whole page, or with `fragment` one element whose styles reach nothing outside it."""
+    return _environment().get_template(template).render(fragment=fragment, **values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bs_feed.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_printable,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(wording=wording, version=import_module("bs_feed").__version__)
+    return environment
+
+
+def _printable(value: object) -> object:
+    is_text = isinstance(value, str) and not isinstance(value, Markup)
+    return escape_controls(str(value)) if is_text else value

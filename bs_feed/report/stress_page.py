@@ -1,0 +1,143 @@
+"""The page of a stress test."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bs_feed.harness.analysis.cases import WorstPath
+from bs_feed.harness.analysis.intervals import paths_to_show
+from bs_feed.harness.result import Result
+from bs_feed.report import wording
+from bs_feed.report.charts import prices
+from bs_feed.report.charts.canvas import Chart
+from bs_feed.report.charts.fans import fans
+from bs_feed.report.close_ups import CloseUp, close_up
+from bs_feed.report.page import fill
+from bs_feed.report.tables import stress, sweep
+from bs_feed.report.tables.stress import Figures, Row
+from bs_feed.report.tables.table import Cell, Table
+
+_LAYOUT: stress.Layout = {
+    "max_drawdown": ("p50", "p95", "worst"),
+    "total_return": ("p5", "p50", "p95"),
+    "sharpe": ("p50",),
+    "worst_bar": ("p5",),
+}
+_BINS = 50
+_SCALE_ENDS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0)
+_MOST_SETS, _MOST_SETS_IN_FULL, _MOST_CHARTED, _MOST_FAILURES = 200, 24, 12, 20
+
+
+class _Strip(NamedTuple):
+    """A scenario's drawdowns. Heights and places run from 0 to 1."""
+
+    name: str
+    heights: list[float]
+    median: float
+    p95: float
+    text: str
+
+
+class _Worst(NamedTuple):
+    path: WorstPath
+    words: str
+    account: Chart | None = None
+    close_up: CloseUp | None = None
+
+
+def render(result: Result) -> str:
+    return _render(result, fragment=False)
+
+
+def render_fragment(result: Result) -> str:
+    """For a notebook, which keeps every output: only the very worst path has charts."""
+    return _render(result, fragment=True)
+
+
+def _render(result: Result, *, fragment: bool) -> str:
+    figures = Figures(result)
+    drawn = [row for row in figures.rows if row[:2] in result.fans]
+    curves = [result.fans[row.scenario, row.variant] for row in drawn]
+    ruin_in_sight = any(curve["p5"].min() <= 1 - result.settings.ruin for curve in curves)
+    charted = 1 if fragment else _MOST_CHARTED
+    return fill(
+        "stress.html",
+        fragment=fragment,
+        result=result,
+        settings=result.settings,
+        rows_note=figures.rows_note,
+        tiles=_tiles(figures),
+        failures=result.failures[:_MOST_FAILURES],
+        requirements=stress.requirements(result),
+        scenarios=stress.scenarios(figures, figures.rows, _LAYOUT, page=True),
+        few_paths=result.settings.paths < paths_to_show(0.05),
+        fans=list(zip(drawn, fans(curves, result.settings), strict=True)),
+        ruin_in_sight=ruin_in_sight,
+        drawdowns=_drawdowns(figures, drawn),
+        sweep=_sweep(figures) if figures.swept else None,
+        worst=[_worst(path, n < charted) for n, path in enumerate(stress.worst_first(result))],
+        every_metric=[(row, stress.every_metric(figures, row)) for row in figures.rows],
+    )
+
+
+def _tiles(figures: Figures) -> dict[str, Cell]:
+    """The gravest of three risks, over every scenario and every set of parameters."""
+    rows = [row for one in figures.settings.variants for row in figures.rows_of(one.label)]
+    tiles = {}
+    for title, metric, statistic, sign in (
+        ("Paths ruined", "ruined", "probability", 1),
+        ("Drawdown on 1 path in 20", "max_drawdown", "p95", 1),
+        ("Worst single bar", "worst_bar", "worst", -1),
+    ):
+        values = np.array([sign * figures.estimate(row, metric, statistic).value for row in rows])
+        if np.isnan(values).all():
+            continue
+        row = rows[np.nanargmax(values)]
+        cell = figures.cell(row, metric, statistic)
+        ties = int((values == np.nanmax(values)).sum())
+        where = f"in {row.scenario} {row.variant}".strip()
+        if ties > 1:
+            where = "everywhere" if ties == len(rows) else f"{where} and {ties - 1:,} more"
+        tiles[title] = cell._replace(note=f"{where} ({cell.note})" if cell.note else where)
+    return tiles
+
+
+def _drawdowns(figures: Figures, rows: list[Row]) -> dict[str, object]:
+    paths = figures.result.paths
+    samples = []
+    for row in rows:
+        chosen = (paths["scenario"] == row.scenario) & (paths.get("variant", "") == row.variant)
+        samples.append(paths.loc[chosen, "max_drawdown"].dropna().to_numpy(float))
+    deepest = max((sample.max() for sample in samples), default=0.0)
+    end = next(end for end in _SCALE_ENDS if end >= min(deepest, 1))
+    strips = []
+    for row, sample in zip(rows, samples, strict=True):
+        counts, _ = np.histogram(sample, _BINS, (0, end))
+        median, p95 = (figures.estimate(row, "max_drawdown", s).value for s in ("p50", "p95"))
+        heights = (counts / counts.max()).tolist()
+        strips.append(_Strip(row.name, heights, median / end, p95 / end, wording.percent(p95)))
+    return {"strips": strips, "ticks": [f"{100 * end * step / 5:g}%" for step in range(6)]}
+
+
+def _sweep(figures: Figures) -> dict[str, object]:
+    titles = {"max_drawdown": "Drawdown p95 in the hardest scenario", "cagr": "Median CAGR"}
+    surfaces = {title: sweep.surface(figures, name) for name, title in titles.items()}
+    several = len(figures.settings.scenarios) > 1
+    in_full: dict[str, Table] = {}
+    if figures.featured is not None and several and len(figures.stability) <= _MOST_SETS_IN_FULL:
+        for label in figures.stability.index:
+            in_full[label] = stress.scenarios(figures, figures.rows_of(label), _LAYOUT, page=True)
+    return {
+        "stability": sweep.stability(figures, _MOST_SETS),
+        "surfaces": {title: table for title, table in surfaces.items() if table},
+        "by_scenario": sweep.by_scenario(figures, _MOST_SETS) if several else None,
+        "in_full": in_full,
+    }
+
+
+def _worst(path: WorstPath, charted: bool) -> _Worst:
+    worst, excerpt = _Worst(path, stress.worst_words(path)), path.excerpt
+    if excerpt is None or not charted:
+        return worst
+    near = close_up(excerpt.bars, excerpt.fills, excerpt.equity, excerpt.first_bar)
+    return worst._replace(account=prices.account(excerpt.equity, [near.bars]), close_up=near)
