@@ -61,7 +61,12 @@ class AssetAssessment:
         made = pd.DataFrame([stylised_facts(moves, year) for moves in self._simulated])
         low, high = (made.reindex(columns=names).quantile(level) for level in _BAND)
         inside = real[names].between(low - _NEGLIGIBLE, high + _NEGLIGIBLE)
-        columns = {"meaning": pd.Series(MEANINGS), "real": real, "low": low, "high": high}
+        columns: dict[str, Any] = {
+            "meaning": pd.Series(MEANINGS),
+            "real": real,
+            "low": low,
+            "high": high,
+        }
         return pd.DataFrame(columns).loc[names].assign(inside=inside).rename_axis("fact")
 
     @cached_property

@@ -17,7 +17,7 @@ from bs_feed.calibration.moments import close_moments, range_moments
 from bs_feed.market.arrays import Floats
 from bs_feed.market.barshape import bar_moves, gap_shares
 from bs_feed.market.distribution import BlackSwan
-from bs_feed.market.hooks import Hook, Past
+from bs_feed.market.hooks import BuiltInHook, Past
 from bs_feed.market.randomness import LIVE
 from bs_feed.market.shocks import ShockLaw, ShockSource, normal_scores
 from bs_feed.market.volatility import Garch, LongMemory
@@ -39,10 +39,11 @@ class _Parameter(NamedTuple):
 
 class _Model(NamedTuple):
     parameters: list[_Parameter]
-    hook: Callable[[Floats], Hook]
+    hook: Callable[[Floats], BuiltInHook]
 
 
-_INVERSE_A = _Parameter(0.3, 0.3, 0.03, 0.8)
+_INVERSE_A = _Parameter(0.45, 0.25, 0.03, 0.75)
+_NORMAL_SHARE = _Parameter(0.3, 0.5, 0, 0.95)
 _LEAN = _Parameter(0.03, 0.15, -0.3, 0.3)
 
 
@@ -101,11 +102,11 @@ def fit_dynamics(sample: Sample, volatility: str, *, skew: bool) -> dict[str, An
     histories = min(math.ceil(len(sample.returns) / LONGEST_HISTORY), _MOST_HISTORIES)
     length = min(len(sample.returns) // histories, LONGEST_HISTORY)
     model = MODELS[volatility](length)
-    guess, doubt, low, high = np.array([_INVERSE_A, _LEAN, *model.parameters]).T
+    guess, doubt, low, high = np.array([_INVERSE_A, _LEAN, _NORMAL_SHARE, *model.parameters]).T
 
     def fields(x: Floats) -> dict[str, Any]:
-        lean = {"skew": -2 * x[1]} if skew else {"intrabar_leverage": x[1]}
-        return {"a": 1 / x[0], **lean, "volatility": model.hook(x[2:])}
+        lean = {"skew": -2 * x[1]} if skew else {"intrabar_leverage": x[1], "normal_share": x[2]}
+        return {"a": 1 / x[0], **lean, "volatility": model.hook(x[3:])}
 
     def recent(values: Floats) -> Floats:
         return values[-histories * length :].reshape(histories, length)
@@ -165,11 +166,8 @@ class _Simulation:
         self._calm = lru_cache(maxsize=1)(self._calm_bars)
         self.moments = lru_cache(maxsize=2)(self._moments)
 
-    def _moments(
-        self, a: float, volatility: Hook, skew: float = 0.0, intrabar_leverage: float = 0.0
-    ) -> Floats:
-        law, past, returns, ranges = self._calm(a, skew, intrabar_leverage)
-        assert isinstance(volatility, Garch | LongMemory)
+    def _moments(self, volatility: BuiltInHook, **law_fields: float) -> Floats:
+        law, past, returns, ranges = self._calm(**law_fields)
         sigmas = volatility.step(volatility._start_under(1.0, law), past)[0]
         returns = returns * sigmas
         if tick := self._sample.tick:
@@ -178,10 +176,10 @@ class _Simulation:
         return _moments(returns.reshape(self._shape), spans)
 
     def _calm_bars(
-        self, a: float, skew: float, intrabar_leverage: float
+        self, a: float, skew: float = 0.0, **shape: float
     ) -> tuple[ShockLaw, Past, Floats, Floats | None]:
         """The bars before clustering, which scales each by its sigma."""
-        law, sample = ShockLaw(BlackSwan(a, skew=skew), intrabar_leverage), self._sample
+        law, sample = ShockLaw(BlackSwan(a, skew=skew), **shape), self._sample
 
         def shares(scores: Floats) -> Floats:
             return gap_shares(max(sample.gap_share, 1e-4), sample.gap_spread, scores)

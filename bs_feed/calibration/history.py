@@ -100,7 +100,7 @@ def _read(prices: object, options: Mapping[str, Any]) -> dict[str, pd.DataFrame]
         if not prices:
             raise InputError('prices is empty. Give a source for each name: {"SPY": "SPY.csv"}.')
         return {str(name): _one(str(name), source, options) for name, source in prices.items()}
-    sources = str | os.PathLike | pd.DataFrame | pd.Series
+    sources = (str, os.PathLike, pd.DataFrame, pd.Series)
     if not (isinstance(prices, list | tuple) and prices and isinstance(prices[0], sources)):
         return read_many(prices, **options)
     frames: dict[str, pd.DataFrame] = {}

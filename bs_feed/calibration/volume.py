@@ -63,7 +63,7 @@ def fit_volume(history: History, market: Market, ticks: Ticks) -> dict[str, Any]
 def _regress(log_volume: Floats, sizes: Floats) -> tuple[float, Floats]:
     """The slope of log volume on log size, and its residual's autocovariance at three lags."""
     y, x = _detrended(log_volume), _detrended(np.log(sizes + 0.1 * sizes.mean()))
-    slope = float(x @ y / max(x @ x, 1e-12))
+    slope = float(x @ y / (x @ x + 1e-12))
     rest = y - slope * x
     lags = (0, 1, _LATER_LAG)
     return slope, np.array([np.mean(rest[lag:] * rest[: len(rest) - lag]) for lag in lags])

@@ -45,6 +45,9 @@ class BuiltInHook(Description):
     def start(self, sigma: float) -> Any:
         raise NotImplementedError
 
+    def step(self, state: Any, past: Past) -> tuple[Any, ...]:
+        raise NotImplementedError
+
     def _start_under(self, sigma: float, law: ShockLaw) -> Any:
         return self.start(sigma)
 

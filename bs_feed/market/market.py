@@ -44,6 +44,7 @@ class Market(Description):
     a: float = 1.6
     b: float = 1.0
     skew: float = 0.0
+    normal_share: float = 0.0
     law: str = "black-swan"
     volatility: Volatility | None = None
     intrabar_leverage: float = 0.0
@@ -139,7 +140,9 @@ class Market(Description):
     def _shock_law(self) -> ShockLaw:
         if self.law == "normal":
             return ShockLaw(None)
-        return ShockLaw(BlackSwan(self.a, self.b, skew=self.skew), self.intrabar_leverage)
+        return ShockLaw(
+            BlackSwan(self.a, self.b, skew=self.skew), self.intrabar_leverage, self.normal_share
+        )
 
     def _open(self, seed: int | None, path: int) -> MarketPath:
         seed, path = resolve_seed(seed), whole("path", path)
@@ -184,11 +187,13 @@ class Market(Description):
             raise InputError(f"law={self.law!r} is unknown. {suggest(str(self.law), LAWS)}")
         check_hook(self.volatility)
         self._number("intrabar_leverage", least=-0.5, most=0.5)
-        if self.skew and self.intrabar_leverage:
-            raise InputError(
-                f"skew={self.skew:g} and intrabar_leverage={self.intrabar_leverage:g} both skew "
-                "returns, and together they would move mu and sigma. Set one of them to 0."
-            )
+        self._number("normal_share", least=0, below=1)
+        for name in ("intrabar_leverage", "normal_share"):
+            if self.skew and getattr(self, name):
+                raise InputError(
+                    f"skew={self.skew:g} does not go with {name}={getattr(self, name):g}: together "
+                    "they would move mu and sigma. Set one of them to 0."
+                )
         self._number("autocorrelation", above=-1, below=1)
         if self.half_life is not None:
             self._number("half_life", above=0, hint="Use None for no mean reversion.")

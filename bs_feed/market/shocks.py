@@ -51,8 +51,10 @@ GapShares = Callable[[Floats], Floats]
 class ShockLaw:
     """A law of unit variance that is a mixture of normals: black swan, or normal for `None`."""
 
-    def __init__(self, law: BlackSwan | None, intrabar_leverage: float = 0.0) -> None:
-        self._law = law
+    def __init__(
+        self, law: BlackSwan | None, intrabar_leverage: float = 0.0, normal_share: float = 0.0
+    ) -> None:
+        self._law, self._normal_share = law, normal_share
         self.bend = Bend(intrabar_leverage) if abs(intrabar_leverage) > 1e-9 else None
         if law is not None:
             self._c = law.a * law.b
@@ -70,7 +72,7 @@ class ShockLaw:
 
     def given_normals(self, normals: Floats, scores: Floats) -> Returns:
         """Draw each bar's variance first, which gives the same law."""
-        spreads = self.prior_spreads(scores)
+        spreads = self._law_spreads(scores)
         sizes = spreads * normals
         if self._law is None:
             from scipy.special import log_ndtr
@@ -82,6 +84,12 @@ class ShockLaw:
         return self._bent(sizes, spreads, logits)
 
     def prior_spreads(self, scores: Floats) -> Floats:
+        return self._steadied(self._law_spreads(scores))
+
+    def _steadied(self, spreads: Floats) -> Floats:
+        return np.sqrt((1 - self._normal_share) * spreads * spreads + self._normal_share)
+
+    def _law_spreads(self, scores: Floats) -> Floats:
         if self._law is None:
             return np.ones(len(scores))
         return self._width * spread_before_draw(self._c, scores)
@@ -89,13 +97,16 @@ class ShockLaw:
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:
         """Sizes and weights whose weighted sums are expectations of bounded functions."""
-        variances = np.arange(-4, 5.0) if self.bend else np.zeros(1)
+        variances = np.arange(-4, 5.0) if self.bend or self._normal_share else np.zeros(1)
         logits, scores = np.meshgrid(np.arange(-1000, 1001) / 50, variances)
         weights = (np.exp(-(scores**2) / 2) / np.cosh(logits / 2) ** 2).ravel()
         return self.given_ranks(logits.ravel(), scores.ravel())[0], weights / weights.sum()
 
     def _bent(self, sizes: Floats, spreads: Floats, logits: Floats) -> Returns:
         normals = sizes / spreads
+        if self._normal_share:
+            spreads = self._steadied(spreads)
+            sizes = spreads * normals
         if self.bend:
             sizes = spreads * self.bend.curve(self.bend.end(normals))
         return sizes, spreads, normals, logits
