@@ -14,7 +14,7 @@ from bs_feed.harness.analysis.cautions import cautions
 from bs_feed.harness.analysis.intervals import share
 from bs_feed.harness.backtest import METRICS
 from bs_feed.harness.runs.driving import explain, fill
-from bs_feed.harness.runs.history import REAL, History, LuckJob, open_history
+from bs_feed.harness.runs.history import REAL, LuckJob, RealPrices, open_history
 from bs_feed.harness.runs.plain import jsonable
 from bs_feed.harness.runs.plan import (
     Grid,
@@ -143,9 +143,10 @@ def luck_test(
         open_progress(progress, "Backtests") as counter,
         open_pool(parcel, placement, null.settings.backtests) as pool,
     ):
-        fill(pool, real, counter)
+        fill(pool, real, counter, give_up=False)
         for task, fault in real.faults():
-            where = f"On the real prices, {settings.variants[task.variant].label} failed."
+            label = settings.variants[task.variant].label
+            where = f"On the real prices, {f'with {label}, ' if label else ''}the strategy failed."
             raise explain(where, real.example_of(fault.kind)[1])
         fill(pool, null, counter)
     result = _compare(real, null, metric, history)
@@ -162,7 +163,7 @@ def _scores(tally: Tally, metric: str) -> Floats:
     )
 
 
-def _compare(real: Tally, null: Tally, metric: str, history: History) -> LuckResult:
+def _compare(real: Tally, null: Tally, metric: str, history: RealPrices) -> LuckResult:
     settings, paths = null.settings, null.settings.paths
     actual, synthetic = _scores(real, metric)[:, 0], _scores(null, metric)
     winner = int(actual.argmax())

@@ -53,14 +53,14 @@ def _exposure(tally: Tally) -> Iterator[str]:
         )
     if tiny:
         mend = (
-            "backtrader buys one share unless told otherwise: pass size=95 (--size 95) to put 95% "
-            "of the account into each order."
+            "If it leaves its orders at backtrader's default of one share, pass size=95 "
+            "(--size 95) to put 95% of the account into each."
             if settings.size is None
             else "size applies only to orders that have no size or sizer of their own."
         )
         yield (
-            f"On a typical path only {percent(tiny[0][1])} of the account is invested"
-            f"{_under([label for label, _ in tiny])}, so the strategy looks safer than it is. "
+            f"On a typical path only {percent(tiny[0][1])} of the account is invested on average"
+            f"{_under([label for label, _ in tiny])}, so the strategy may look safer than it is. "
             f"{mend}"
         )
 

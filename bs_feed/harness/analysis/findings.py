@@ -27,7 +27,7 @@ def findings(tally: Tally, verdicts: Sequence[Verdict]) -> list[str]:
         peers = {c.scenario: c for c in cells if c.variant == hardest.variant}
         built_in = {name: cell for name, cell in peers.items() if name not in own}
         sentences += [
-            *_ruin(cells, tally.settings.ruin),
+            *_ruin(tally, cells),
             _hardest(hardest, built_in.get("baseline"), several=len(cells) > 1),
             *_tails(built_in),
             *_costs(built_in),
@@ -70,10 +70,13 @@ def _requirements(verdicts: Sequence[Verdict]) -> Iterator[str]:
             yield f"The requirement {text} holds on these paths, which are too few to be sure."
 
 
-def _ruin(cells: list[Cell], loss: float) -> Iterator[str]:
-    cell = max(cells, key=lambda one: (tables.ruin(one).value, tables.ruin(one).high))
+def _ruin(tally: Tally, cells: list[Cell]) -> Iterator[str]:
+    cell = max(cells, key=lambda one: tables.ruin(one).value)
     chance = tables.ruin(cell)
-    meaning = f"a loss of {percent(loss)} of the starting cash"
+    meaning = f"a loss of {percent(tally.settings.ruin)} of the starting cash"
+    if not chance.value and any(one.failed for one in tally.cells()):
+        yield f"No path that ran to its end was ruined ({meaning})."
+        return
     if not chance.value:
         yield f"No path was ruined ({meaning}), which puts the chance below {show(chance.high)}."
         return

@@ -15,6 +15,7 @@ from bs_feed.errors import InputError, InputTypeError
 from bs_feed.harness.backtest import METRICS
 from bs_feed.harness.runs.params import Variant
 from bs_feed.harness.runs.plain import jsonable
+from bs_feed.harness.runs.plan import check_paths
 from bs_feed.harness.runs.settings import Settings
 from bs_feed.harness.runs.tally import Tally
 from bs_feed.harness.workers.messages import Fault, Measures, Outcome, Task
@@ -80,6 +81,7 @@ class RunFolder:
     def read_rows(self, settings: Settings) -> Tally:
         """The saved rows among the first `settings.paths` paths. A torn last line is ignored."""
         with self.reading(MANIFEST):
+            check_paths(settings.paths, len(settings.scenarios) * len(settings.variants))
             tally = Tally(settings)
         if (self.path / ROWS).exists():
             with self.reading(ROWS), (self.path / ROWS).open("rb") as file:
@@ -206,7 +208,7 @@ def _from_row(row: dict[str, Any], settings: Settings) -> Outcome:
         raise ValueError("it is no row of this run")
     if row["status"] == "ok":
         saved = row["metrics"]
-        metrics = {name: math.nan if saved.get(name) is None else saved[name] for name in METRICS}
+        metrics = {name: math.nan if saved[name] is None else saved[name] for name in METRICS}
         return Outcome(task, Measures(metrics, row["curve"]))
     fields = {field.name: row[field.name] for field in dataclasses.fields(Fault)}
     return Outcome(task, fault=Fault(**fields))

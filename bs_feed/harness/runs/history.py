@@ -1,6 +1,5 @@
 """Real prices to backtest on, and markets like them that hold no edge."""
 
-import functools
 import math
 import os
 from collections.abc import Mapping
@@ -8,14 +7,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
+from bs_feed.calibration.fitting import fit_in_full
+from bs_feed.calibration.history import History, load_histories
 from bs_feed.errors import InputError, warn
 from bs_feed.harness.runs.markets import NamedMarket, open_market
 from bs_feed.harness.scenarios.stage import Source, Stage, markets_of, quietly
 from bs_feed.harness.workers.job import Job
 from bs_feed.harness.workers.messages import Task
+from bs_feed.market.arrays import Flags, Ints
 from bs_feed.market.bars import Bars
 from bs_feed.market.market import Market
 from bs_feed.market.regimes import Regimes
@@ -23,15 +23,13 @@ from bs_feed.market.sources import open_path
 
 REAL = "real"
 
-_FEWEST_BARS = 50
-
 
 class Asset(NamedTuple):
     """Real bars, and which of their parts can be trusted."""
 
     bars: Bars
-    real_opens: NDArray[np.bool_]
-    real_ranges: NDArray[np.bool_]
+    real_opens: Flags
+    real_ranges: Flags
     has_volume: bool
 
     def as_seen(self, bars: Bars) -> Bars:
@@ -47,7 +45,7 @@ class Asset(NamedTuple):
         )
 
 
-class History(NamedTuple):
+class RealPrices(NamedTuple):
     name: str
     assets: dict[str, Asset]
     null: NamedMarket
@@ -83,67 +81,46 @@ class LuckJob(Job):
         return {name: asset.as_seen(path[name]) for name, asset in self.assets.items()}
 
 
-def open_history(prices: Any, market: Any) -> History:
+def open_history(prices: Any, market: Any) -> RealPrices:
     """Read `prices`, and take every edge out of `market`, or out of a fit to them."""
-    from bs_feed.calibration.reading import clean_for_fit
-
-    frames = _read(prices)
     if market is None:
-        from bs_feed.calibration.fitting import fit
-
-        named = NamedMarket(fit(frames.get("", frames)), "a fit to the prices", None)
+        fitted = fit_in_full(prices)
+        named, histories = NamedMarket(fitted.market, "a fit to the prices", None), fitted.histories
     else:
-        named = open_market(market)
-    fitted = markets_of(named.source)
-    if fitted.keys() != frames.keys():
-        raise InputError(
-            f"prices holds {_names(frames)}, but market has {_names(fitted)}. Leave market out "
-            "to have one fitted."
-        )
-    cleaned = {name: clean_for_fit(frames[name]) for name in fitted}
-    if market is not None:  # or else the fit has said it all
-        for note in (note for one in cleaned.values() for note in one.notes):
+        named, histories = open_market(market), load_histories(prices, {})
+        for note in (note for history in histories.values() for note in history.notes):
             warn(note)
-    dates = functools.reduce(pd.Index.intersection, (one.prices.index for one in cleaned.values()))
-    if len(dates) < _FEWEST_BARS:
+    markets, first = markets_of(named.source), next(iter(histories.values()))
+    if len(histories) == 1 and "" in markets:
+        histories = {"": first}
+    if markets.keys() != histories.keys():
         raise InputError(
-            f"prices has {len(dates)} usable bars, and a luck test needs at least {_FEWEST_BARS}."
+            f"prices holds {_names(histories)}, but market has {_names(markets)}. Leave market "
+            "out to have one fitted."
         )
-    if isinstance(dates, pd.DatetimeIndex):
-        time = dates.to_numpy().astype("M8[s]").view(np.int64)
-        start = {"start": str(dates[0])}
-    else:
-        time, start = next(iter(open_path(named.source, 0, 0).take(len(dates)).values())).time, {}
-    assets = {name: _asset(one, dates, time) for name, one in cleaned.items()}
-    plain = {name: _without_edge(fitted[name], assets[name], **start) for name in fitted}
+    time = first.seconds
+    if time is None:
+        time = next(iter(open_path(named.source, 0, 0).take(len(first.prices)).values())).time
+    assets = {name: _asset(histories[name], time) for name in markets}
+    plain = {name: _without_edge(market, assets[name]) for name, market in markets.items()}
     name = os.fspath(prices) if isinstance(prices, str | os.PathLike) else "the real prices"
-    return History(name, assets, NamedMarket(_rebuilt(named.source, plain), named.name, None))
+    return RealPrices(name, assets, NamedMarket(_rebuilt(named.source, plain), named.name, None))
 
 
-def _read(prices: Any) -> dict[str, pd.DataFrame]:
-    from bs_feed.calibration.reading import read_many, read_prices
-
-    if isinstance(prices, Mapping):
-        return {name: read_prices(source) for name, source in prices.items()}
-    frames = read_many(prices)
-    return frames if len(frames) > 1 else {"": next(iter(frames.values()))}
-
-
-def _asset(cleaned: Any, dates: "pd.Index[Any]", time: NDArray[np.int64]) -> Asset:
-    rows = cleaned.prices.index.get_indexer(dates)
-    frame = cleaned.prices.iloc[rows]
-    close = frame["close"].to_numpy(float)
-    opens, highs, lows = (
-        frame.get(name, frame["close"]).to_numpy(float) for name in ("open", "high", "low")
+def _asset(history: History, time: Ints) -> Asset:
+    frame = history.prices
+    opens, highs, lows, closes = (
+        frame[name if name in frame else "close"].to_numpy(float)
+        for name in ("open", "high", "low", "close")
     )
-    volume = frame["volume"].fillna(0).to_numpy(float) if "volume" in frame else 0 * close
+    volume = frame["volume"].fillna(0).to_numpy(float) if "volume" in frame else 0 * closes
     # A strategy may read a synthetic bar's true volatility. Real bars have none to give.
-    sigma = np.full_like(close, np.diff(np.log(close)).std())
-    bars = Bars(time, opens, highs, lows, close, volume, sigma)
-    return Asset(bars, cleaned.real_opens[rows], cleaned.real_ranges[rows], bool(volume.any()))
+    sigma = np.full_like(closes, history.returns.std())
+    bars = Bars(time, opens, highs, lows, closes, volume, sigma)
+    return Asset(bars, history.real_opens, history.real_ranges, bool(volume.any()))
 
 
-def _without_edge(market: Market, asset: Asset, **changes: Any) -> Market:
+def _without_edge(market: Market, asset: Asset) -> Market:
     hook = market.volatility
     if isinstance(hook, Regimes):
         states = {name: {**state, "drift": 0.0} for name, state in hook.states.items()}
@@ -151,6 +128,7 @@ def _without_edge(market: Market, asset: Asset, **changes: Any) -> Market:
     return market.replace(
         mu=_drift(asset.bars),
         start_price=float(asset.bars.close[0]),
+        start=np.datetime64(int(asset.bars.time[0]), "s"),
         volatility=hook,
         autocorrelation=0.0,
         half_life=None,
@@ -159,7 +137,6 @@ def _without_edge(market: Market, asset: Asset, **changes: Any) -> Market:
         tick_size=None,
         max_move=None,
         events=(),
-        **changes,
     )
 
 
@@ -175,4 +152,4 @@ def _drift(bars: Bars) -> float:
 
 
 def _names(assets: Mapping[str, object]) -> str:
-    return "one asset" if "" in assets else f"the assets {list(assets)}"
+    return "one asset" if len(assets) == 1 and "" in assets else f"the assets {list(assets)}"

@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -121,7 +122,8 @@ def _parse_value(text: str, whole: str) -> Any:
     if text[0] not in "'\"([{":
         return text
     try:
-        return ast.literal_eval(text)
+        with warnings.catch_warnings(action="ignore"):  # of a backslash that escapes nothing
+            return ast.literal_eval(text)
     except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):
         raise InputError(
             f"In --param {whole!r}, {text!r} is not a Python literal. Close its brackets, and "

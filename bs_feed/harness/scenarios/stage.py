@@ -3,7 +3,7 @@
 import contextlib
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from bs_feed.errors import BsFeedWarning, InputError
@@ -90,12 +90,9 @@ def change_each(source: Source, change: Callable[[Market], Market]) -> Source:
     return source.replace(markets={name: change(one) for name, one in source.markets.items()})
 
 
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
+def quietly() -> contextlib.AbstractContextManager[object]:
     """Around a copy of a market: a universe would repeat what it said when it was made."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", BsFeedWarning)
-        yield
+    return warnings.catch_warnings(action="ignore", category=BsFeedWarning)
 
 
 def percent(fraction: float) -> str:

@@ -1,0 +1,145 @@
+import multiprocessing
+import os
+import random
+import re
+import signal
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import backtrader as bt
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+from bs_feed import BsFeedWarning, Market, Universe
+from bs_feed.harness import StrategyError
+from bs_feed.harness.errors import WorkerError
+from bs_feed.harness.workers import host
+from bs_feed.harness.workers.messages import Parcel
+from tests.harness.helpers import Hold, first_closes, is_gone, quick, sandboxes, wait_until
+
+
+class Unruly(bt.Strategy):
+    """Does all that could make one process differ from another."""
+
+    runs = []
+
+    def start(self):
+        self.runs.append(1)
+
+    def next(self):
+        print("noise")
+        os.write(2, b"more noise")
+        names = list(set(self.getdatanames()))
+        if random.random() < 0.3:
+            data = self.getdatabyname(names[np.random.randint(len(names))])
+            self.order_target_percent(data, target=0.1 / len(self.runs))
+
+
+def test_serial_parallel_and_executor_runs_give_one_table_in_silence(capfd):
+    universe = Universe({name: Market() for name in ("one", "two", "three", "four")}, 0.3)
+    common = {"strategy": Unruly, "market": universe, "paths": 6, "bars": 30}
+    streams, state = (sys.stdout, sys.stderr), random.getstate()
+    serial, parallel = quick(jobs=1, **common), quick(jobs=2, **common)
+    assert sandboxes() == []
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        spawned = quick(executor=executor, **common)
+        wait_until(lambda: not sandboxes(), "the executor's sandboxes are gone")
+    for other in (parallel, spawned):
+        pd.testing.assert_frame_equal(other.paths, serial.paths, check_exact=True)
+    assert serial.paths["final_value"].nunique() == 12
+    assert capfd.readouterr() == ("", "")
+    assert ((sys.stdout, sys.stderr), random.getstate()) == (streams, state)
+
+
+class Faulty(Hold):
+    params = (("faults", {}), ("folder", ""))
+
+    def nextstart(self):
+        fault = self.p.faults.get(self.data.close[0])
+        once = Path(self.p.folder, "killed")
+        if fault == "raise":
+            raise KeyError("oops")
+        if fault == "exit":
+            sys.exit(0)
+        if fault == "input":
+            input()
+        if fault == "hard exit":
+            child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(300)"])
+            Path(self.p.folder, "child").write_text(str(child.pid))
+            os._exit(0)
+        if fault == "crash":
+            signal.raise_signal(signal.SIGSEGV)
+        if fault == "killed once" and not once.exists():
+            once.touch()
+            signal.raise_signal(signal.SIGKILL)
+        super().nextstart()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses signals")
+def test_each_fault_costs_one_path_even_with_one_job(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # for a core dump
+    kinds = [None, "raise", "exit", "input", "hard exit", "crash", "killed once", None]
+    params = {"faults": dict(zip(first_closes(8), kinds, strict=True)), "folder": str(tmp_path)}
+    with pytest.warns(BsFeedWarning, match="5 of 8 backtests failed"):
+        result = quick(Faulty, params=params, scenarios="baseline", paths=8, jobs=1)
+    assert result.paths["status"].tolist() == ["ok", *["error"] * 5, "ok", "ok"]
+    causes = ["KeyError: 'oops'", "sys.exit(0)", "EOFError", "status 0", "signal 11"]
+    for failure, cause in zip(result.failures, causes, strict=True):
+        assert cause in failure.cause
+        assert re.search(rf"path[ =]{failure.path}\b", failure.replay)
+    assert "in nextstart" in result.failures[-1].traceback
+    healthy = quick(Hold, scenarios="baseline", paths=8).paths["final_value"]
+    assert result.paths["final_value"].dropna().tolist() == healthy[[0, 6, 7]].tolist()
+    child = int((tmp_path / "child").read_text())
+    wait_until(
+        lambda: not psutil.pid_exists(child) or is_gone(psutil.Process(child)), "its child is gone"
+    )
+
+
+class Hangs(Hold):
+    params = (("on", 0.0),)
+
+    def __init__(self):
+        if self.data.close.array[0] == self.p.on:
+            re.match("(a+)+$", "a" * 80 + "b")  # never lets go of the GIL
+
+
+def test_a_hang_times_out_in_the_probe_and_in_its_path():
+    with ThreadPoolExecutor(1) as executor, pytest.warns(BsFeedWarning):
+        result = quick(
+            Hangs,
+            params={"on": first_closes(1)[0]},
+            scenarios="baseline",
+            bars=20,
+            timeout=1.5,
+            executor=executor,
+        )
+    assert result.paths["status"].tolist() == ["timeout", "ok", "ok", "ok"]
+    assert "still running after 1.5 s" in result.failures[0].cause
+    assert "in __init__" in result.failures[0].traceback
+    assert "--timeout 1.5" in result.failures[0].replay
+    assert "asked for its warm-up" in result.warnings[0]
+    assert sandboxes() == []
+
+
+def test_a_worker_that_cannot_start_says_why(tmp_path, monkeypatch):
+    (tmp_path / "numpy.py").write_text("raise ImportError('no numpy here')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(StrategyError, match=r"(?s)first 8 backtests.*no numpy here"):
+        quick(jobs=1, paths=50, warm_up=0)
+
+
+def test_a_dead_executor_is_not_blamed_on_the_strategy():
+    executor = ThreadPoolExecutor(1)
+    executor.shutdown()
+    with pytest.raises(WorkerError, match="The executor failed"):
+        quick(executor=executor)
+
+
+def test_a_worker_of_another_version_refuses():
+    with pytest.raises(WorkerError, match="Install the same versions"):
+        host.run_batch(Parcel("run", "bs-feed 0.0 on Python 3.0", b"", 1.0), [])
