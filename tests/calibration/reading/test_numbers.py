@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from bs_feed import InputError
 from bs_feed.calibration.reading.cells.numbers import to_number
-from tests.calibration.reading.helpers import read
+from tests.calibration.reading.helpers import read, with_warnings
 
 
 def closes(cells, separator=";", form="{}.01.2024", **options):
@@ -71,11 +71,28 @@ def test_another_column_settles_it():
 
 
 def test_passing_a_thousand_settles_it():
-    assert closes(["990", "1.010", "1.005"]) == [990, 1010, 1005]
+    assert closes(["990", "1.011", "1.005"]) == [990, 1011, 1005]
+    assert closes(["1", "1,002", "1,005"]) == [1, 1.002, 1.005]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "2024-01-15;3.602;5.690\n2024-01-16;3.599;8",
+        '2024-01-15,3602,"5,690"\n2024-01-16,3599,8',
+    ],
+)
+def test_volumes_under_a_thousand_settle_it(rows):
+    header = "Date;Close;Volume\n" if ";" in rows else "Date,Close,Volume\n"
+    assert read(header + rows).to_numpy().tolist() == [[3602, 5690], [3599, 8]]
 
 
 def test_a_point_is_decimal_in_a_file_that_a_program_wrote():
-    assert closes(["130.925", "130.871"], "\t", form="2024.01.{}") == [130.925, 130.871]
+    found, (warning,) = with_warnings(closes, ["130.925", "130.871"], "\t", form="2024.01.{}")
+    assert found == [130.925, 130.871]
+    assert "decimal=" in warning
+    text = "Date;Close;Vol\n15.01.2024;130.925;16741\n16.01.2024;130.871;900"
+    assert read(text)["close"].tolist() == found
 
 
 def test_a_cell_with_the_other_mark_is_refused():

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from bs_feed.calibration.reading.cells.numbers import finite_numbers, proven_decimal, to_number
+from bs_feed.calibration.reading.cells.numbers import proven_decimal, to_number
 from bs_feed.calibration.reading.table import Column, Kind, Table, shown
 
 _YEAR_FIRST = re.compile(r"\s*\d{4}")
@@ -33,30 +33,36 @@ def decimal_mark(table: Table, quantities: list[Column], date: Column | None) ->
     column, cell = next(doubtful, (None, ""))
     if column is None:
         return "."
-    written = "." if "." in cell else ","
-    if mark := _smoother_reading(column):
-        return mark
-    # A file that leaves 12345 ungrouped does not group 1.234; nor does one written by a program.
+    written, other = ".," if "." in cell else ",."
+    for cells in texts.values():
+        if (groups := _marks_thousands(cells, written)) is not None:
+            return other if groups else written
+    # A file that leaves 12345 ungrouped does not group 1.234.
     ungrouped = any(map(_UNGROUPED.fullmatch, itertools.chain(*texts.values())))
-    by_program = date is None or all(_YEAR_FIRST.match(str(stamp)) for stamp in date.sample)
-    if written == "." and (ungrouped or by_program or table.separator == ","):
-        return "."
-    if written == "," and ungrouped and table.separator != ",":
-        return ","
-    raise table.error(
+    if table.separator == ",":
+        if written == ".":
+            return written
+    elif ungrouped:
+        return written
+    doubt = (
         f"{shown(cell)} in {column.label} is either {to_number(cell, '.'):g} or "
-        f"{to_number(cell, ','):g}, and no other number settles it. Give the decimal mark: "
-        "decimal='.' or decimal=','.",
-        int((column.cells == cell).to_numpy(dtype=bool, na_value=False).argmax()),
+        f"{to_number(cell, ','):g}, and no other number settles it."
     )
+    # Spreadsheets that group thousands with points write the day first.
+    if written == "." and (not date or all(_YEAR_FIRST.match(str(day)) for day in date.sample)):
+        table.note(f"{doubt} The first was taken. To settle it, give decimal='.' or decimal=','.")
+        return written
+    row = int((column.cells == cell).to_numpy(dtype=bool, na_value=False).argmax())
+    raise table.error(f"{doubt} Give the decimal mark: decimal='.' or decimal=','.", row)
 
 
-def _smoother_reading(column: Column) -> str | None:
-    """The mark under which prices pass from 999 to 1,001 without falling a thousandfold."""
-    largest_jump = {}
-    for mark in ".,":
-        values = finite_numbers(column.cells, mark)
-        logs = np.log(values[values > 0])
-        largest_jump[mark] = np.abs(np.diff(logs)).max(initial=0)
-    smooth = [mark for mark, jump in largest_jump.items() if jump < np.log(100)]
-    return smooth[0] if len(smooth) == 1 else None
+def _marks_thousands(cells: list[str], mark: str) -> bool | None:
+    """Whether `mark` groups thousands, in a column that has both 990 and 1,010; else None."""
+    bare = [value for cell in cells if mark not in cell and (value := to_number(cell, mark))]
+    marked = [value for cell in cells if mark in cell and (value := to_number(cell, mark))]
+    if not bare or not marked or max(bare) >= 1000:
+        return None
+    # Whatever writes 990 for 990.000 also writes 1.01 for 1.010, which would have proved the mark.
+    if any(mark in cell and cell.rstrip().endswith("0") for cell in cells):
+        return True
+    return bool(np.median(np.abs(bare)) > 30 * np.median(np.abs(marked)))
