@@ -25,6 +25,7 @@ from bs_feed.market.universe import Universe
 
 # A longer feed is delivered bar by bar, so that it starts at once and memory can stay flat.
 _MOST_PRELOADED = 5_000_000
+_COLUMNS = 8
 
 Row = tuple[float, ...]
 
@@ -55,7 +56,7 @@ class BlackSwanFeed(SigmaFeed):
     times. The extra line `sigma` is the standard deviation that the bar's return was drawn with.
     """
 
-    params = (
+    params: Any = (
         ("market", None),
         ("bars", None),
         ("seed", None),
@@ -113,6 +114,9 @@ class BlackSwanFeed(SigmaFeed):
     def start(self) -> None:
         super().start()
         self._hurried, self._unsettled = False, None
+        # Whether bars can go straight into the lines, past backtrader's general machinery.
+        extended = type(self)._load is not BlackSwanFeed._load or len(self._buffers) != _COLUMNS
+        self._direct = not (extended or self._filters or self.lines.close.extension > 0)
         self._rows = self._deliver(self._plan.tape.stream(self._asset))
 
     def stop(self) -> None:
@@ -137,6 +141,13 @@ class BlackSwanFeed(SigmaFeed):
 
     # Bar by bar
 
+    def load(self) -> Any:
+        if not self._direct:
+            return super().load()
+        if row := next(self._rows, None):
+            self._append(row)
+        return row is not None
+
     def _load(self) -> bool:
         row = next(self._rows, None)
         if row is None:
@@ -152,7 +163,8 @@ class BlackSwanFeed(SigmaFeed):
             yield from _rows(bars, clock)
         pacer = Pacer(self.p.pace) if self.p.pace else None
         for bars in blocks:
-            self._announce(self.LIVE)
+            if len(bars.time):
+                self._announce(self.LIVE)
             for row in _rows(bars, clock):
                 if pacer:
                     pacer.wait(self._stopping)
@@ -176,15 +188,12 @@ class BlackSwanFeed(SigmaFeed):
         bars = Bars._make(map(np.concatenate, zip(*blocks, strict=True)))
         neighbours = self._neighbours_clock(may_load=False)
         clock = neighbours or self._plan.clock
-        if self._filters or type(self)._load is not BlackSwanFeed._load:
+        if self._direct:
+            for line, column in zip(self._buffers, _columns(bars, clock), strict=True):
+                line.array.frombytes(column.tobytes())
+        else:
             self._rows = _rows(bars, clock)
             super().preload()
-        else:
-            columns = _columns(bars, clock)
-            columns += [np.full(len(bars.time), math.nan)] * (len(self._buffers) - len(columns))
-            for line, column in zip(self._buffers, columns, strict=True):
-                line.array[:0] = array("d", column.tobytes())
-            self.home()
         self._rows = iter(())
         self._unsettled = None if neighbours else bars.time
 

@@ -5,23 +5,26 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from bs_feed.errors import InputError
+from bs_feed.errors import InputError, warn
 from bs_feed.feed.stamps import to_moment
 from bs_feed.feed.zones import Zone, unwrapped
 from bs_feed.market.arrays import Ints
 from bs_feed.market.bars import Bars
+from bs_feed.market.calendar import MONDAY, Timetable
 from bs_feed.market.interval import DAY, Interval
 
 _SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": DAY, "w": 7 * DAY, "mo": 30 * DAY}
 # Holidays stretch real spacings, but not twofold, and short months shrink them less than that.
 _SPACING_TOLERANCE = 1.9
 _FEWEST_TO_JUDGE = 5
+_STRAY_SHARE = 0.2
 
 
-def read_history(source: object, interval: Interval, zone: Zone | None) -> Bars:
+def read_history(source: object, table: Timetable, zone: Zone | None) -> Bars:
     """The bars in `source`, at local times in `zone`. Their true volatility is unknown: NaN."""
     from bs_feed.calibration.reading import read_prices
 
+    interval = table.interval
     if isinstance(source, pd.DataFrame | pd.Series):
         index = source.index
         if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
@@ -33,18 +36,17 @@ def read_history(source: object, interval: Interval, zone: Zone | None) -> Bars:
         raise InputError("history has no dates to continue from. Give it a DatetimeIndex.")
     times = prices.index.to_numpy().astype("M8[s]").astype(np.int64)
     _check_spacing(times, interval)
+    _compare_hours(times, table)
 
     # backtrader turns a missing price or volume into a NaN account value.
     close = prices["close"]
     opening = prices.get("open", close).fillna(close)
-    high = prices.get("high", np.maximum(opening, close)).fillna(np.maximum(opening, close))
-    low = prices.get("low", np.minimum(opening, close)).fillna(np.minimum(opening, close))
+    top, bottom = opening.clip(lower=close), opening.clip(upper=close)
+    high, low = prices.get("high", top).fillna(top), prices.get("low", bottom).fillna(bottom)
     volume = prices.get("volume", close * 0).fillna(0)
-    return Bars(
-        times if interval.intraday else times // DAY * DAY,
-        *(column.to_numpy(float, copy=True) for column in (opening, high, low, close, volume)),
-        np.full(len(times), np.nan),
-    )
+    columns = (column.to_numpy(float, copy=True) for column in (opening, high, low, close, volume))
+    stamps = times if interval.intraday else times // DAY * DAY
+    return Bars._make([stamps, *columns, np.full(len(times), np.nan)])
 
 
 def start_after(last: int, interval: Interval) -> datetime:
@@ -69,4 +71,24 @@ def _check_spacing(times: Ints, interval: Interval) -> None:
         raise InputError(
             f"history has a bar about every {timedelta(seconds=step)}, but the market's interval "
             f"is {str(interval)!r}. Set interval= to match it, or resample the history."
+        )
+
+
+def _compare_hours(times: Ints, table: Timetable) -> None:
+    """Warn if much of the history lies where the market that continues it is shut."""
+    if table.interval.unit in ("w", "mo"):
+        return
+    opening, closing = table.hours
+    if np.mean((times // DAY - MONDAY) % 7 >= table.days_per_week) > _STRAY_SHARE:
+        warn(
+            f"history has bars at weekends, but the market's calendar={table.calendar!r} has "
+            "none. Set calendar='24/7' to go on trading every day."
+        )
+    elif (
+        table.interval.intraday
+        and np.mean((times - opening) % DAY > closing - opening) > _STRAY_SHARE
+    ):
+        warn(
+            "history has bars outside the market's session, so the synthetic bars keep other "
+            "hours. Set session= or calendar= to match it, or tz= if its stamps are in UTC."
         )

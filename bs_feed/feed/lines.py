@@ -1,6 +1,8 @@
 """The lines of a feed and of its clones: backtrader's seven, and `sigma`."""
 
 import math
+from collections.abc import Iterable
+from itertools import repeat
 from typing import Any
 
 import backtrader as bt
@@ -29,15 +31,15 @@ class _SigmaBar(_Bar):  # type: ignore[misc]
 class SigmaFeed(bt.feed.DataBase):  # type: ignore[misc]
     """A feed whose extra line survives backtrader, and whose past stays right under exactbars."""
 
-    lines = ("sigma",)
+    lines: Any = ("sigma",)
 
-    def __init__(self) -> None:
+    def __init__(self, **_: Any) -> None:
         super().__init__()
         named = list(zip(self.getlinealiases(), self.lines, strict=False))
         self._buffers = list(self.lines)
         self._ticks = [(f"tick_{name}", line) for name, line in named if name != "datetime"]
         # `feed.close` otherwise takes three Python calls, many times a bar.
-        vars(self).update(named)
+        self.__dict__.update(named)
 
     def size(self) -> int:
         """How many lines may be copied to another feed. A chain crashes if told of `sigma`."""
@@ -58,16 +60,20 @@ class SigmaFeed(bt.feed.DataBase):  # type: ignore[misc]
                 _restart(bar_filter)
 
     def qbuffer(self, savemem: int = 0, replaying: bool = False) -> None:
-        """Decline the short buffers of `exactbars=1`; `forward` trims the lines instead."""
+        """Decline the short buffers of `exactbars=1`; `_append` trims the lines instead."""
 
     def forward(self, value: float = math.nan, size: int = 1) -> None:
-        if not (len(self) + 1) % _BARS_BETWEEN_TRIMS:
-            self._trim()
         for _ in range(size):
-            for line in self._buffers:
-                line._idx += 1
-                line.lencount += 1
-                line.array.append(value)
+            self._append(repeat(value))
+
+    def _append(self, values: Iterable[float]) -> None:
+        """Step to a new bar, and put `values` at the ends of the lines."""
+        for line, value in zip(self._buffers, values, strict=False):
+            line._idx += 1
+            line.lencount += 1
+            line.array.append(value)
+        if not line.lencount % _BARS_BETWEEN_TRIMS:
+            self._trim()
 
     def _trim(self) -> None:
         depth = original(self).p.depth
@@ -75,15 +81,25 @@ class SigmaFeed(bt.feed.DataBase):  # type: ignore[misc]
         if streaming and (depth or self._env._exactbars > 0):
             trim(self._buffers, depth_for(self._env, depth or DEFAULT_DEPTH))
 
+    # These do what backtrader's do, in fewer calls. They run several times a bar.
+
+    def buflen(self, line: int = 0) -> int:
+        buffer = self._buffers[line]
+        length: int = len(buffer.array) - buffer.extension
+        return length
+
+    def get_notifications(self) -> Any:
+        return super().get_notifications() if self.notifs else []
+
     def _tick_fill(self, force: bool = False) -> None:
-        attributes = vars(self)
+        attributes = self.__dict__
         if force or attributes.get("tick_close") is None:
             for name, line in self._ticks:
                 attributes[name] = line.array[line._idx]
             self.tick_last = attributes["tick_close"]
 
     def __len__(self) -> int:
-        length: int = self.lines.lines[0].lencount
+        length: int = self._buffers[0].lencount
         return length
 
     # Outside a strategy, backtrader's operators crash for want of one to build an indicator in.
@@ -105,6 +121,10 @@ class SigmaFeed(bt.feed.DataBase):  # type: ignore[misc]
 
 class _Clone(SigmaFeed, bt.feed.DataClone):  # type: ignore[misc]
     """What `clone`, and `resampledata` of a feed that was already added, give."""
+
+
+# backtrader joins the lines of both bases, and so has doubled all but `sigma`.
+_Clone.lines = SigmaFeed.lines
 
 
 def original(feed: Any) -> Any:

@@ -16,8 +16,6 @@ from bs_feed.feed.clock import Clock
 from bs_feed.feed.lines import SigmaFeed, original
 from bs_feed.feed.zones import Zone, as_zone
 
-_SAME_TIME = 1e-4 / 86_400
-
 
 def neighbours_clock(cerebro: Any, *, may_load: bool) -> Clock | None:
     """The clock of the first real feed of daily or longer bars, if there is one to read.
@@ -57,6 +55,8 @@ def _index_zone(feed: Any) -> Zone | None:
     if not isinstance(frame, pd.DataFrame):
         return None
     column = getattr(feed.p, "datetime", None)
+    if isinstance(feed, bt.feeds.PandasData) and isinstance(column, int):
+        column = frame.columns[column]
     times = frame[column] if column in frame.columns else frame.index
     return as_zone("dataname", getattr(times.dtype, "tz", None))
 
@@ -76,5 +76,4 @@ def _usual_clocks(feed: Any, input_zone: Zone | None) -> Iterator[Clock]:
 def _could_have_made(clock: Clock, stamp: float) -> bool:
     assert clock.time_of_day is not None
     moment = datetime.combine(datetime.fromordinal(int(stamp)), clock.time_of_day)
-    nearby = (bt.date2num(moment + timedelta(days), clock.zone) for days in (-1, 0, 1))
-    return any(abs(number - stamp) < _SAME_TIME for number in nearby)
+    return any(bt.date2num(moment + timedelta(days), clock.zone) == stamp for days in (-1, 0, 1))

@@ -12,13 +12,12 @@ from bs_feed.errors import InputError
 from bs_feed.feed.clock import Clock
 from bs_feed.feed.history import read_history, start_after
 from bs_feed.feed.stamps import to_moment, to_seconds
-from bs_feed.feed.tape import LAST_SECOND, Tape, pick
+from bs_feed.feed.tape import LAST_SECOND, Tape, lead_of, pick, upcoming
 from bs_feed.feed.timing import date_or_moment, hours_of, time_of_day, timing_fields
 from bs_feed.feed.zones import Zone, as_zone
 from bs_feed.market.bars import Bars
 from bs_feed.market.calendar import Timetable
 from bs_feed.market.checks import whole
-from bs_feed.market.clock import Clock as MarketClock
 from bs_feed.market.interval import DAY, Interval
 from bs_feed.market.market import Market
 from bs_feed.market.randomness import resolve_seed
@@ -51,7 +50,7 @@ def make_plan(
     changes = dict(fields)
     if isinstance(params["calendar"], str):
         changes["calendar"] = params["calendar"]
-    lead = _lead(source or Market())
+    lead = lead_of(source or Market())
     timing = timing_fields(lead, changes, params)
     changes |= {name: value for name, value in timing.items() if value != getattr(lead, name)}
     table = Market(**timing)._timetable
@@ -59,27 +58,23 @@ def make_plan(
     shown_in = as_zone("tz", params["tz"])
     zone = as_zone("tzinput", params["tzinput"]) or shown_in
     fromdate = _local("fromdate", params, table.interval, shown_in, zone)
-    histories = _read_histories(source, params["history"], table.interval, zone)
+    histories = _read_histories(source, params["history"], table, zone)
     changes |= _beginning(fields, fromdate, histories, table.interval)
     source = resolve(source, **changes)
     if histories and isinstance(source, Universe):
         source = _continuing(source, histories)
 
-    start = datetime.fromisoformat(_lead(source).start)
+    start = datetime.fromisoformat(lead_of(source).start)
     clock = _clock(table, start, zone, params)
     todate = _local("todate", params, table.interval, shown_in, clock.zone)
     histories = {name: _between(bars, fromdate, todate) for name, bars in histories.items()}
-    _check_not_empty(table, start, todate, histories)
+    _check_not_empty(lead_of(source), start, todate, histories)
 
     bars = None if params["bars"] is None else whole("bars", params["bars"], least=1)
     until = None if todate is None else to_seconds(todate)
     tape = Tape(source, resolve_seed(params["seed"]), whole("path", params["path"]), bars, until)
     years = math.inf if until is None else (until - to_seconds(start)) / _YEAR
     return Plan(tape, histories, clock, min(bars or math.inf, years * source.bars_per_year))
-
-
-def _lead(source: Market | Universe) -> Market:
-    return source.markets[source.lead] if isinstance(source, Universe) else source
 
 
 def _local(
@@ -106,18 +101,18 @@ def _local(
 
 
 def _read_histories(
-    source: Market | Universe | None, given: Any, interval: Interval, zone: Zone | None
+    source: Market | Universe | None, given: Any, table: Timetable, zone: Zone | None
 ) -> dict[str, Bars]:
     if given is None:
         return {}
     if not isinstance(source, Universe):
-        return {"": read_history(given, interval, zone)}
+        return {"": read_history(given, table, zone)}
     if not isinstance(given, Mapping) or set(given) != set(source.markets):
         found = list(given) if isinstance(given, Mapping) else f"a {type(given).__name__}"
         raise InputError(
             f"history must be a dict with prices for each of {list(source.markets)}, not {found}."
         )
-    return {name: read_history(given[name], interval, zone) for name in source.markets}
+    return {name: read_history(given[name], table, zone) for name in source.markets}
 
 
 def _beginning(
@@ -174,11 +169,11 @@ def _between(bars: Bars, first: datetime | None, last: datetime | None) -> Bars:
 
 
 def _check_not_empty(
-    table: Timetable, start: datetime, todate: datetime | None, histories: Mapping[str, Bars]
+    market: Market, start: datetime, todate: datetime | None, histories: Mapping[str, Bars]
 ) -> None:
     if any(len(bars.time) for bars in histories.values()):
         return
-    first = int(MarketClock(table, to_seconds(start)).peek(1).time[0])
+    first = int(upcoming(market, to_seconds(start), 1)[0])
     if first > LAST_SECOND:
         raise InputError(f"The market starts at {start}, too late for backtrader. Start earlier.")
     if todate is not None and first > to_seconds(todate):

@@ -10,14 +10,16 @@ import numpy as np
 
 from bs_feed.errors import warn
 from bs_feed.feed.stamps import to_seconds
+from bs_feed.market.arrays import Ints
 from bs_feed.market.bars import Bars
+from bs_feed.market.clock import Clock
 from bs_feed.market.market import Market
 from bs_feed.market.sources import open_path
 from bs_feed.market.universe import Universe
 
 Block = dict[str, Bars]
 
-_BLOCK = 4_096
+_FIRST_BLOCK, _LARGEST_BLOCK = 256, 4_096
 # The end of the last whole week: backtrader's analyzers and resamplers look days ahead of a bar.
 LAST_SECOND = to_seconds(datetime(9999, 12, 26, 23, 59, 59))
 
@@ -48,14 +50,13 @@ class Tape:
     def _blocks(self) -> Iterator[Block]:
         path = open_path(self.source, self.seed, self.path)
         last = LAST_SECOND if self.until is None else min(self.until, LAST_SECOND)
-        given = 0
+        given, moment = 0, to_seconds(datetime.fromisoformat(lead_of(self.source).start))
         while given != self.bars:
-            block = path.take(_BLOCK if self.bars is None else min(_BLOCK, self.bars - given))
+            block = path.take(self._block_size(given, moment))
             times = next(iter(block.values())).time
             count = int(np.searchsorted(times, last, side="right"))
-            given += count
-            if count:
-                yield {name: pick(bars, slice(count)) for name, bars in block.items()}
+            given, moment = given + count, int(times[-1]) + 1
+            yield {name: pick(bars, slice(count)) for name, bars in block.items()}
             if count < len(times):
                 if self.until is None or times[count] <= self.until:
                     warn(
@@ -64,6 +65,15 @@ class Tape:
                         "interval or an earlier start; Market.stream has no such limit."
                     )
                 return
+
+    def _block_size(self, given: int, moment: int) -> int:
+        """Small at first and exact at the end, lest the market warn of bars that nobody sees."""
+        wanted = max(given, _FIRST_BLOCK) if self.bars is None else self.bars - given
+        size = min(wanted, _LARGEST_BLOCK)
+        if self.until is not None:
+            coming = upcoming(lead_of(self.source), moment, size)
+            size = max(1, int(np.searchsorted(coming, self.until, side="right")))
+        return size
 
     # optstrategy pickles its feeds, and a market may hold a lambda as its volatility hook.
 
@@ -98,6 +108,16 @@ class _Reel:
         for name, waiting in self._waiting.items():
             waiting.append(block[name])
         return True
+
+
+def lead_of(source: Market | Universe) -> Market:
+    """A market whose timetable and start are those of all of `source`."""
+    return source.markets[source.lead] if isinstance(source, Universe) else source
+
+
+def upcoming(market: Market, moment: int, count: int) -> Ints:
+    """The local times of the first `count` bars from `moment` on, halts aside."""
+    return Clock(market._timetable, moment).peek(count).time
 
 
 def pick(bars: Bars, which: slice) -> Bars:
