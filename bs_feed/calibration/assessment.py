@@ -78,7 +78,7 @@ class AssetAssessment:
         """Rank autocorrelations by lag: returns and size, each with _low and _high of the band."""
         lags = min(_MOST_LAGS, len(self._real.returns) // 4)
         histories = [moves.returns for moves in (self._real, *self._simulated)]
-        columns = {}
+        columns: dict[str, Floats] = {}
         for name in ("returns", "size"):
             series = histories if name == "returns" else (abs(r - np.median(r)) for r in histories)
             real, *made = (rank_autocorrelation(values, lags)[1:] for values in series)

@@ -15,6 +15,7 @@ from bs_feed.market.universe import Universe
 WORST_SHARE = 0.02
 _LONGEST, _BARS_A_ROUND, _ROUNDS = 20_000, 100_000, 7
 _FEWEST_FOR_SIZES = 250
+_MOST_CONTAGION = 0.6
 _SEED = 20_000_103
 
 
@@ -45,29 +46,28 @@ def simulate(universe: Universe, length: int, histories: int, seed: int) -> Depe
 
 
 def fit_universe(markets: Mapping[str, Market], returns: Floats, source: str) -> Universe:
-    """Keep the real correlation, and move that of volatility until sizes and tails agree too."""
+    """Keep the real correlation, and move the rest until sizes and tails agree too."""
     length = min(returns.shape[1], _LONGEST)
     real = measure(returns)
     correlation = _tidy(real.correlation)
-    size = None
-    if length >= _FEWEST_FOR_SIZES:
-        size = _tidy(0.6 + 0.4 * correlation**2)
-        for _ in range(_ROUNDS):
-            # A trial may well be out of reach; only the final universe should say so.
-            with warnings.catch_warnings(action="ignore", category=BsFeedWarning):
-                trial = Universe(markets, correlation, volatility_correlation=size)
-                made = simulate(trial, length, min(_BARS_A_ROUND // length, 40), _SEED)
-            size = _tidy(size + _nudge(real, made))
-    return Universe(markets, correlation, volatility_correlation=size, source=source)
-
-
-def _nudge(real: Dependence, made: Dependence) -> Floats:
-    of_sizes = real.size_correlation - made.size_correlation
-    of_tails = real.joint_worst - made.joint_worst
-    # A correlation falls short where sizes are too unlike for it.
-    of_returns = np.abs(real.correlation) - np.abs(made.correlation)
-    nudge: Floats = 1.2 * of_sizes + 0.8 * of_tails + np.maximum(of_returns - 0.01, 0)
-    return nudge
+    if length < _FEWEST_FOR_SIZES:
+        return Universe(markets, correlation, source=source)
+    size, contagion = _tidy(0.6 + 0.4 * correlation**2), 0.25
+    # Contagion shows in the pairs that fall together.
+    together = correlation.clip(0) - np.eye(len(markets))
+    for _ in range(_ROUNDS):
+        # A trial may well be out of reach; only the final universe should say so.
+        with warnings.catch_warnings(action="ignore", category=BsFeedWarning):
+            trial = Universe(markets, correlation, volatility_correlation=size, contagion=contagion)
+            made = simulate(trial, length, min(_BARS_A_ROUND // length, 40), _SEED)
+        # A correlation falls short where the sizes of moves are too unlike for it.
+        short = np.maximum(np.abs(real.correlation) - np.abs(made.correlation) - 0.01, 0)
+        size = _tidy(size + 1.5 * (real.size_correlation - made.size_correlation) + short)
+        tails = ((real.joint_worst - made.joint_worst) * together).sum() / (together.sum() + 0.1)
+        contagion = round(min(max(contagion + 2 * float(tails), 0.0), _MOST_CONTAGION), 3)
+    return Universe(
+        markets, correlation, volatility_correlation=size, contagion=contagion, source=source
+    )
 
 
 def _tidy(matrix: Floats) -> Floats:

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
 from bs_feed.market.arrays import Floats
+from bs_feed.market.contagion import Contagion
+from bs_feed.market.dependence import nearest_correlation
 from bs_feed.market.hooks import HookRun, warm_up_bars
 from bs_feed.market.joint import JointSource, Mixing
 from bs_feed.market.randomness import LIVE
@@ -24,11 +26,29 @@ if TYPE_CHECKING:
     from bs_feed.market.market import Market
 
 _SCORES = (np.arange(-400, 400) + 0.5) / 57
-_DEGREES = 16
+_DEGREES, _STEPS = 16, 24
 _TRIAL_BLOCKS, _TRIAL_BLOCK = 8, 4096
 
 
-def dilution(markets: Sequence["Market"], direction: Floats, size: Floats) -> Floats:
+def undiluted(
+    markets: Sequence["Market"], wanted: Floats, size: Floats, lead: int, contagion: float
+) -> tuple[Floats, Floats]:
+    """The correlation of directions that comes nearest to `wanted`, and what returns then show."""
+    kept = _dilution(markets, wanted, size)
+    laws = [market._shock_law for market in markets]
+    weights = Contagion.of(contagion, wanted, size, lead).bar_weights(laws, size)
+    target = (wanted / kept).clip(-1, 1)
+    direction = mean = nearest_correlation(target)
+    for step in range(_STEPS if contagion else 0):
+        if step:
+            # Contagion magnifies a change in a weak correlation, so a full step would overshoot.
+            moved = direction + (target - mean) * math.exp(-1.5 * contagion)
+            direction = nearest_correlation(moved.clip(-1, 1))
+        mean = Contagion.of(contagion, direction, size, lead).mean_correlation(direction, weights)
+    return direction, mean * kept
+
+
+def _dilution(markets: Sequence["Market"], direction: Floats, size: Floats) -> Floats:
     """For each pair, the correlation of returns over that of directions."""
     spreads = np.array([market._shock_law.prior_spreads(_SCORES) for market in markets])
     of_shocks = _mean_products(spreads, size) * _of_rhythms(list(map(Rhythm, markets)), size)
@@ -80,7 +100,7 @@ def _of_long_memory(hooks: Sequence[LongMemory], direction: Floats, size: Floats
 def _of_any_hooks(markets: Sequence["Market"], direction: Floats, size: Floats) -> Floats:
     """No formula is known, so measure on a fixed trial path."""
     laws = [market._shock_law for market in markets]
-    source = JointSource(laws, Mixing.of(direction, size, 0), 0, 0, LIVE)
+    source = JointSource(laws, Mixing.of(direction, size, 0, 0.0), 0, 0, LIVE)
     no_gaps: list[GapShares] = [np.zeros_like] * len(markets)
     unseen = source.take(max(warm_up_bars(market.volatility) for market in markets), no_gaps)
     runs = [

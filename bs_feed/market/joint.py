@@ -5,35 +5,49 @@ that is what makes crashes coincide. Given the variances, the gaps are jointly n
 independently of them, are the sessions. No gap can then say anything of any asset's session.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from bs_feed.market.arrays import Flags, Floats
+from bs_feed.market.contagion import Contagion
 from bs_feed.market.dependence import mixing_matrix
 from bs_feed.market.randomness import JOINT, Stream, fine_scores
 from bs_feed.market.shocks import HOOK_NOISES, GapShares, ShockLaw, Shocks
 
 # A product of matrices rounds differently with its shape, so the shape never varies.
 _CHUNK = 128
-_ROWS = (2, 2, 3 + HOOK_NOISES)
+# The rows of normals that each asset draws for a bar.
+_WAYS, _WICKS, _SIZES = slice(0, 2), slice(2, 4), slice(4, 7 + HOOK_NOISES)
 
 
 @dataclass(frozen=True)
 class Mixing:
-    """Matrices that relate the assets' directions, wicks and sizes of move, in that order."""
+    """Turns independent normals into related ones."""
 
-    matrices: tuple[Floats, Floats, Floats]
+    direction: Floats
+    wick: Floats
+    size: Floats
     mirrored: Flags
+    contagion: Contagion
 
     @classmethod
-    def of(cls, direction: Floats, size: Floats, lead: int) -> "Mixing":
+    def of(cls, direction: Floats, size: Floats, lead: int, contagion: float) -> Self:
         # An asset that opposes the lead makes its low when the lead makes its high.
         mirrored = direction[lead] < -1e-9
         signs = np.where(mirrored, -1.0, 1.0)
-        directions = mixing_matrix(direction)
-        return cls((directions, directions * np.outer(signs, signs), mixing_matrix(size)), mirrored)
+        root = mixing_matrix(direction)
+        rising = Contagion.of(contagion, direction, size, lead)
+        return cls(root, root * np.outer(signs, signs), mixing_matrix(size), mirrored, rising)
+
+    def relate(self, free: Floats, out: Floats) -> None:
+        """Both go by asset, row and bar."""
+        for matrix, rows in ((self.direction, _WAYS), (self.wick, _WICKS), (self.size, _SIZES)):
+            part = free[:, rows]
+            out[:, rows] = (matrix @ part.reshape(len(part), -1)).reshape(part.shape)
+        out[:, _WAYS] = self.contagion.apply(out[:, _WAYS], out[:, _SIZES.start].copy())
 
 
 class JointSource:
@@ -41,35 +55,32 @@ class JointSource:
         self, laws: Sequence[ShockLaw], mixing: Mixing, seed: int, path: int, phase: int
     ) -> None:
         self._laws, self._mixing = laws, mixing
-        self._streams = [Stream(seed, path, JOINT, phase, part) for part in range(len(_ROWS))]
-        self._ahead = [np.empty((len(laws), rows, 0)) for rows in _ROWS]
+        self._stream = Stream(seed, path, JOINT, phase)
+        self._ahead = np.empty((len(laws), _SIZES.stop, 0))
 
-    def take(self, count: int, gap_shares: Sequence[GapShares]) -> list[Shocks]:
-        directions, wicks, sizes = (self._normals(part, count) for part in range(len(_ROWS)))
-        shocks = []
-        for i, law in enumerate(self._laws):
-            (overnight, session), (high, low) = directions[i], wicks[i]
-            variance, share_scores, volume = sizes[i, :3]
-            share = gap_shares[i](share_scores)
-            before, after = np.sqrt(share), np.sqrt(1 - share)
-            returns = law.given_normals(before * overnight + after * session, variance)
-            gap = after * overnight - before * session
-            mirrored = bool(self._mixing.mirrored[i])
-            shocks.append(Shocks(*returns, share, gap, high, low, volume, sizes[i, 3:], mirrored))
-        return shocks
+    def take(self, count: int, gap_shares: Sequence[GapShares]) -> Iterator[Shocks]:
+        """One asset at a time, so that each is used while it is in the processor's cache."""
+        mirrored = self._mixing.mirrored.tolist()
+        return map(_shocks, self._laws, self._normals(count), gap_shares, mirrored)
 
-    def _normals(self, part: int, count: int) -> Floats:
-        """Related standard normals, by asset, row and bar."""
-        ahead = self._ahead[part]
-        assets, rows, ready = ahead.shape
+    def _normals(self, count: int) -> Floats:
+        normals = self._ahead
+        assets, rows, ready = normals.shape
         if ready < count:
-            chunks = -((ready - count) // _CHUNK)
-            grown = np.empty((assets, rows, ready + chunks * _CHUNK))
-            grown[:, :, :ready] = ahead
-            for first in range(ready, grown.shape[2], _CHUNK):
-                free = fine_scores(self._streams[part].words(assets * rows * _CHUNK // 2))
-                related = self._mixing.matrices[part] @ free.reshape(assets, rows * _CHUNK)
-                grown[:, :, first : first + _CHUNK] = related.reshape(assets, rows, _CHUNK)
-            ahead = grown
-        self._ahead[part] = ahead[:, :, count:].copy()
-        return ahead[:, :, :count]
+            normals = np.empty((assets, rows, count + (ready - count) % _CHUNK))
+            normals[:, :, :ready] = self._ahead
+            for first in range(ready, count, _CHUNK):
+                free = fine_scores(self._stream.words(assets * rows * _CHUNK // 2))
+                chunk = normals[:, :, first : first + _CHUNK]
+                self._mixing.relate(free.reshape(chunk.shape), chunk)
+        self._ahead = normals[:, :, count:].copy()
+        return normals[:, :, :count]
+
+
+def _shocks(law: ShockLaw, normals: Floats, gap_shares: GapShares, mirrored: bool) -> Shocks:
+    overnight, session, high, low, variance, share_scores, volume = normals[:-HOOK_NOISES]
+    share = gap_shares(share_scores)
+    before, after = np.sqrt(share), np.sqrt(1 - share)
+    returns = law.given_normals(before * overnight + after * session, variance)
+    gap = after * overnight - before * session
+    return Shocks(*returns, share, gap, high, low, volume, normals[-HOOK_NOISES:], mirrored)

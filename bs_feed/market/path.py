@@ -1,6 +1,6 @@
 """One endless path of one or more markets that share a clock."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
@@ -29,7 +29,7 @@ MOST_BARS = 100_000_000
 
 
 class Source(Protocol):
-    def take(self, count: int, gap_shares: Sequence[GapShares]) -> list[Shocks]:
+    def take(self, count: int, gap_shares: Sequence[GapShares]) -> Iterable[Shocks]:
         """The next shocks of each asset."""
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from bs_feed.errors import InputError, InputTypeError, warn
 from bs_feed.market.arrays import Floats
 from bs_feed.market.checks import known_keywords, suggest, whole
-from bs_feed.market.dependence import check_correlation, nearest_correlation
+from bs_feed.market.dependence import check_correlation
 from bs_feed.market.description import Description
-from bs_feed.market.dilution import dilution
+from bs_feed.market.dilution import undiluted
 from bs_feed.market.events import Event, Halt, check_events
 from bs_feed.market.files import PathLike
 from bs_feed.market.joint import JointSource, Mixing
@@ -36,14 +36,16 @@ class Universe(Description):
     """Named markets on one clock, and their dependence.
 
     `correlation` is that of returns, and `volatility_correlation` that of what drives the size
-    of moves. Each is a number or a matrix. `events` hit the market named `lead` in full, and
-    the others in proportion to their dependence on it.
+    of moves. Each is a number or a matrix. `contagion` is how much correlations rise on turbulent
+    bars. `events` hit the market named `lead` in full, and the others in proportion to their
+    dependence on it.
     """
 
     markets: Mapping[str, Market]
     correlation: Any
     _: KW_ONLY
     volatility_correlation: Any = None
+    contagion: float = 0.25
     lead: str = ""
     events: Sequence[Event] = ()
     source: str = field(default="", compare=False, repr=False)
@@ -55,6 +57,7 @@ class Universe(Description):
         if self.volatility_correlation is not None:
             matrix = check_correlation("volatility_correlation", self.volatility_correlation, names)
             self._set("volatility_correlation", matrix)
+        self._number("contagion", least=0, most=1)
         self._set("lead", self.lead or names[_central(np.array(self.correlation))])
         if self.lead not in names:
             raise InputError(f"lead={self.lead!r} is no market. {suggest(str(self.lead), names)}")
@@ -130,7 +133,7 @@ class Universe(Description):
     def _identity(self) -> tuple[object, ...]:
         """The order of the markets counts: the matrices and the random numbers follow it."""
         matrices = (self.correlation, self.volatility_correlation)
-        return list(self.markets.items()), matrices, self.lead, self.events
+        return list(self.markets.items()), matrices, self.contagion, self.lead, self.events
 
     def _kept_for(self, names: list[str]) -> dict[str, Any]:
         """The lead and the matrices, for the same markets in another order or for fewer."""
@@ -151,18 +154,18 @@ class Universe(Description):
 
     def _mix(self) -> Mixing:
         names, wanted = list(self.markets), np.array(self.correlation)
-        size = self._size_correlation()
-        kept = dilution(list(self.markets.values()), wanted, size)
-        direction = nearest_correlation((wanted / kept).clip(-1, 1))
-        miss = np.abs(direction * kept - wanted)
+        markets, size = list(self.markets.values()), self._size_correlation()
+        lead = names.index(self.lead)
+        direction, reached = undiluted(markets, wanted, size, lead, self.contagion)
+        miss = np.abs(reached - wanted)
         if miss.max() > _WORTH_A_WARNING:
             i, j = np.unravel_index(miss.argmax(), miss.shape)
             warn(
-                f"{names[i]!r} and {names[j]!r} will correlate {direction[i, j] * kept[i, j]:.2f}, "
+                f"{names[i]!r} and {names[j]!r} will correlate {reached[i, j]:.2f}, "
                 f"not {wanted[i, j]:.2f}, because the sizes of their moves are too unlike. "
                 "Give them the same kind of volatility, or raise volatility_correlation."
             )
-        return Mixing.of(direction, size, names.index(self.lead))
+        return Mixing.of(direction, size, lead, self.contagion)
 
     def _open(self, seed: int | None, path: int) -> MarketPath:
         seed, path = resolve_seed(seed), whole("path", path)
