@@ -1,6 +1,7 @@
 """The commands that make bars and markets: generate and fit."""
 
 import contextlib
+import io
 import sys
 from pathlib import Path
 from typing import Annotated, Any, TextIO
@@ -143,6 +144,8 @@ def _hook(name: str) -> Any:
 
 def _destination(out: str | None, *, endless: bool) -> contextlib.AbstractContextManager[TextIO]:
     if out is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # the same bytes as in a file, everywhere
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         return contextlib.nullcontext(sys.stdout)
     if endless:  # it is never complete, so it grows in place
         return Path(out).expanduser().open("w", encoding="utf-8", newline="")

@@ -45,15 +45,20 @@ def tell(message: str) -> None:
 @contextlib.contextmanager
 def until_reader_leaves() -> Iterator[None]:
     """A reader that has had enough, as `head` does, is no error."""
+    with contextlib.suppress(BrokenPipeError):
+        try:
+            yield
+        finally:
+            _flush()
+
+
+def _flush() -> None:
     try:
-        yield
         sys.stdout.flush()
-    except OSError as error:
+    except OSError:
         # Or Python would fail again, and loudly, when it flushes on the way out.
-        with open(os.devnull, "w") as nowhere, contextlib.suppress(OSError):  # noqa: PTH123
-            os.dup2(nowhere.fileno(), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
 
 
 @contextlib.contextmanager

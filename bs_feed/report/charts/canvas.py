@@ -6,9 +6,10 @@ Every colour and size is set on the figure itself, so matplotlib's settings are 
 import base64
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -18,10 +19,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 # style.css has the same colours, for the keys.
 INK, MUTED, RULE = "#1c2530", "#66717f", "#e3e7ec"
-BLUE, RED, GREEN, AMBER, PURPLE = "#2563a8", "#c0392b", "#1e8467", "#c27803", "#7a4fb5"
+BLUE, RED, GREEN, AMBER, TEAL = "#2563a8", "#c0392b", "#1e8467", "#c27803", "#2fc4b2"
 
-# In points: the margins around the panels, and the space between two of them.
-_RIGHT, _TOP, _BOTTOM, _BETWEEN = 12, 7, 19, 12
+# In points: the margins around the panel.
+_RIGHT, _TOP, _BOTTOM = 16, 7, 19
 _FONT = 9
 _SPARE_DIGITS = re.compile(r"(?<=\.\d)\d+")
 
@@ -35,32 +36,17 @@ class Chart(NamedTuple):
 
 
 class Canvas:
-    """Panels above one another, with one x axis. Sizes are in points."""
+    """A figure with one `panel` to draw on. Sizes are in points; `height` is the panel's."""
 
-    def __init__(self, width: int, heights: Sequence[int], *, left: int = 40) -> None:
-        self._width = width
-        self._height = _TOP + sum(heights) + _BETWEEN * (len(heights) - 1) + _BOTTOM
+    def __init__(self, width: int, height: int, *, left: int) -> None:
+        self._width, self._height = width, _TOP + height + _BOTTOM
         self._figure = Figure(figsize=(width / 72, self._height / 72), frameon=False)
-        self.panels: list[Axes] = []
-        top = self._height - _TOP
-        for height in heights:
-            box = (
-                left / width,
-                (top - height) / self._height,
-                (width - left - _RIGHT) / width,
-                height / self._height,
-            )
-            self.panels.append(_dressed(self._figure.add_axes(box)))
-            top -= height + _BETWEEN
+        across = (width - left - _RIGHT) / width
+        box = (left / width, _BOTTOM / self._height, across, height / self._height)
+        self.panel = _dressed(self._figure.add_axes(box))
 
     def chart(self) -> Chart:
-        *upper, lowest = self.panels
-        for panel in upper:
-            panel.set_xlim(lowest.get_xlim())
-            panel.set_xticks([])
-        for panel in self.panels:  # ticks are made on demand, and must exist to be reached
-            panel.xaxis.get_major_ticks()
-            panel.yaxis.get_major_ticks()
+        # Looking for the texts also makes the ticks, which are otherwise made while drawing.
         for text in self._figure.findobj(Text):
             text.set(usetex=False, parse_math=False, fontfamily="DejaVu Sans")
         drawn = io.StringIO()
@@ -75,23 +61,34 @@ def label(axis: Axis, show: Callable[[float], str], most: int | None = 5) -> Non
     if most:
         axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: show(value)))
+
+    def text(value: float, _: object) -> str:
+        # A tick at zero is often a rounding error away from it.
+        noise = 1e-9 * np.ptp(axis.get_view_interval()) if most else 0
+        return show(value if abs(value) > noise else 0.0)
+
+    axis.set_major_formatter(FuncFormatter(text))
+
+
+def count_along(panel: Axes, unit: str, most: int) -> None:
+    """Whole numbers on the x axis. The first names the unit, which saves a line for a title."""
+    label(panel.xaxis, lambda count: as_amount(count) if count else f"{unit} 0", None)
+    panel.xaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True))
 
 
 def as_percent(value: float) -> str:
-    return f"{round(100 * value, 10):z,g}%"
+    return f"{100 * value:,g}%"
 
 
 def as_amount(value: float) -> str:
-    """Short, and still distinct from the ticks beside it."""
-    for size, letter in ((1e15, None), (1e9, "bn"), (1e6, "m"), (1e4, "k")):
-        if abs(value) >= size:
-            return (
-                f"{value / (1e3 if letter == 'k' else size):,.7g}{letter}"
-                if letter
-                else f"{value:.3g}"
-            )
-    return f"{round(value, 12) if abs(value) > 1e-6 else value:z,.7g}"
+    """A tick's value, as short as it can be without being rounded."""
+    value = float(f"{value:.12g}")
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:z.6g}"
+    for least, unit, letter in ((1e9, 1e9, "bn"), (1e6, 1e6, "m"), (1e4, 1e3, "k")):
+        if abs(value) >= least and not value % (unit / 100):
+            return f"{value / unit:g}{letter}"
+    return f"{value:,.12g}"
 
 
 def _dressed(axes: Axes) -> Axes:

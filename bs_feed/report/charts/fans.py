@@ -7,7 +7,16 @@ import pandas as pd
 from matplotlib.ticker import LogLocator
 
 from bs_feed.harness.runs.settings import Settings
-from bs_feed.report.charts.canvas import BLUE, MUTED, RED, Canvas, Chart, as_amount, label
+from bs_feed.report.charts.canvas import (
+    BLUE,
+    MUTED,
+    RED,
+    Canvas,
+    Chart,
+    as_amount,
+    count_along,
+    label,
+)
 
 _LINEAR_UP_TO = 5.0
 _LOWEST_ON_LOG_SCALE = 0.05
@@ -22,8 +31,8 @@ def fans(tables: Sequence[pd.DataFrame], settings: Settings) -> list[Chart]:
 
 
 def _fan(table: pd.DataFrame, settings: Settings, low: float, high: float) -> Chart:
-    canvas = Canvas(250, [120], left=42)
-    (panel,) = canvas.panels
+    canvas = Canvas(250, 120, left=46)
+    panel = canvas.panel
     in_years = settings.bars >= _FEWEST_YEARS * settings.bars_per_year
     x = (table.index.to_numpy() + 1) / (settings.bars_per_year if in_years else 1)
     if high > _LINEAR_UP_TO:
@@ -46,8 +55,7 @@ def _fan(table: pd.DataFrame, settings: Settings, low: float, high: float) -> Ch
         panel.axhline(1 - settings.ruin, color=RED, linewidth=0.9, linestyle=(0, (4, 3)))
     panel.plot(x, table["p50"], color=BLUE, linewidth=1.5)
     panel.set_xlim(0, np.max(x))
-    unit = "year" if in_years else "bar"
-    label(panel.xaxis, lambda time: as_amount(time) if time else f"{unit} 0", 4)
+    count_along(panel, "year" if in_years else "bar", 5)
     return canvas.chart()
 
 

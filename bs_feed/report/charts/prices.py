@@ -19,20 +19,21 @@ from bs_feed.report.charts.canvas import (
     Canvas,
     Chart,
     as_amount,
+    count_along,
     label,
 )
 from bs_feed.report.wording import stamps
 
 WIDE = 800
-_LEFT = 54
+_LEFT = 60
 _BODY = 0.34
 _LONGEST_LINE, _MOST_MARKS = 600, 750
 
 
 def candles(bars: pd.DataFrame, *, width: int, span: float | None = None) -> Chart:
     """`span` is the least ratio of the top to the bottom, so that two charts share a scale."""
-    canvas = Canvas(width, [170], left=_LEFT)
-    (panel,) = canvas.panels
+    canvas = Canvas(width, 170, left=_LEFT)
+    panel = canvas.panel
     _draw_candles(panel, bars, np.arange(len(bars)))
     if span:
         middle = np.sqrt(_extent(bars).prod())
@@ -49,8 +50,8 @@ def candle_span(bars: pd.DataFrame) -> float:
 def traded_candles(
     bars: pd.DataFrame, fills: pd.DataFrame, first_bar: int, *, height: int
 ) -> Chart:
-    canvas = Canvas(WIDE, [height], left=_LEFT)
-    (panel,) = canvas.panels
+    canvas = Canvas(WIDE, height, left=_LEFT)
+    panel = canvas.panel
     _draw_candles(panel, bars, first_bar + np.arange(len(bars)))
     _draw_fills(panel, fills, size=6.5 if len(fills) < len(bars) / 3 else 4)
     _label_dates(panel, bars.index, first_bar, most=5)
@@ -61,8 +62,8 @@ def account_close_up(
     equity: "pd.Series[float]", times: "pd.Index[pd.Timestamp]", first_bar: int
 ) -> Chart:
     """`equity` is by bar number. The bars line up with those of `traded_candles`."""
-    canvas = Canvas(WIDE, [70], left=_LEFT)
-    (panel,) = canvas.panels
+    canvas = Canvas(WIDE, 70, left=_LEFT)
+    panel = canvas.panel
     shown = equity.loc[first_bar : first_bar + len(times) - 1]
     panel.plot(shown.index, shown.to_numpy(), color=BLUE, linewidth=1.3)
     label(panel.yaxis, as_amount, 3)
@@ -72,9 +73,9 @@ def account_close_up(
 
 def account(equity: "pd.Series[float]", shaded: Sequence[tuple[int, int]]) -> Chart:
     """The whole path by bar number, with its falls from each peak, and `shaded` bars marked."""
-    canvas = Canvas(WIDE, [110], left=_LEFT)
-    (panel,) = canvas.panels
-    outline = _outline(equity.to_numpy(np.float64))
+    canvas = Canvas(WIDE, 110, left=_LEFT)
+    panel = canvas.panel
+    outline = _outline(np.asarray(equity, np.float64))
     bars, values = equity.index.to_numpy()[outline], equity.to_numpy()[outline]
     peaks = np.maximum.accumulate(values)
     panel.fill_between(bars, values, peaks, color=RED, alpha=0.13, linewidth=0)
@@ -82,21 +83,21 @@ def account(equity: "pd.Series[float]", shaded: Sequence[tuple[int, int]]) -> Ch
     for first, last in shaded:
         panel.axvspan(first, last, color=MUTED, alpha=0.16, linewidth=0)
     label(panel.yaxis, as_amount, 4)
-    label(panel.xaxis, lambda bar: f"{bar:,g}" if bar else "bar 0", 8)
+    count_along(panel, "bar", 8)
     return canvas.chart()
 
 
 def traded_closes(closes: Floats, fills: pd.DataFrame) -> Chart:
     """A whole path, which is too long for candles."""
-    canvas = Canvas(WIDE, [130], left=_LEFT)
-    (panel,) = canvas.panels
+    canvas = Canvas(WIDE, 130, left=_LEFT)
+    panel = canvas.panel
     outline = _outline(closes)
     panel.plot(outline, closes[outline], color=MUTED, linewidth=0.9)
     if len(fills) <= _MOST_MARKS:  # more would hide the line
-        _draw_fills(panel, fills, size=4)
+        _draw_fills(panel, fills, size=5.5 if len(fills) < 100 else 4)
     panel.set_xlim(0, len(closes) - 1)
     label(panel.yaxis, as_amount, 4)
-    label(panel.xaxis, lambda bar: f"{bar:,g}" if bar else "bar 0", 8)
+    count_along(panel, "bar", 8)
     return canvas.chart()
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,27 +15,33 @@ from bs_feed.report.charts.canvas import (
     BLUE,
     INK,
     MUTED,
-    PURPLE,
     RED,
+    TEAL,
     Canvas,
     Chart,
     as_amount,
     as_percent,
+    count_along,
     label,
 )
 
 HALF = 390
-LAW_COLOURS = {"black swan": BLUE, "Student t": PURPLE, "logistic": AMBER, "normal": RED}
+LAW_COLOURS = {"black swan": BLUE, "Student t": TEAL, "logistic": AMBER, "normal": RED}
 
 _HEIGHT = 200
 _REAL = "#b9c0c9"
 _QUANTILES = 90
+# These two often coincide, and both must show.
+_LINES: dict[str, dict[str, Any]] = {
+    "black swan": {"linewidth": 2},
+    "Student t": {"linestyle": (0, (3, 3))},
+}
 
 
 def histogram(returns: Floats, laws: Mapping[str, FittedLaw], *, log: bool) -> Chart:
     """The body on a linear scale, or every return on a logarithmic one."""
-    canvas = Canvas(HALF, [_HEIGHT], left=48)
-    (panel,) = canvas.panels
+    canvas = Canvas(HALF, _HEIGHT, left=48)
+    panel = canvas.panel
     if log:
         low, high = returns.min() - 0.03 * np.ptp(returns), returns.max() + 0.03 * np.ptp(returns)
     else:
@@ -45,11 +52,11 @@ def histogram(returns: Floats, laws: Mapping[str, FittedLaw], *, log: bool) -> C
     panel.stairs(np.maximum(counts, floor), edges, baseline=floor, fill=True, color=_REAL)
     x = np.linspace(low, high, 401)
     top = float(counts.max())
-    for name, law in reversed(list(laws.items())):
+    for name, law in laws.items():
         expected = np.exp(law.logpdf(x)) * len(returns) * (edges[1] - edges[0])
         top = max(top, min(expected.max(), 2 * counts.max()))
-        width = 1.8 if name == "black swan" else 1.1
-        panel.plot(x, np.maximum(expected, floor / 10), color=LAW_COLOURS[name], linewidth=width)
+        line = {"color": LAW_COLOURS[name], "linewidth": 1.1, **_LINES.get(name, {})}
+        panel.plot(x, np.maximum(expected, floor / 10), **line)
     if log:
         panel.set_yscale("log")
         panel.yaxis.set_major_locator(LogLocator(numticks=10))
@@ -61,8 +68,8 @@ def histogram(returns: Floats, laws: Mapping[str, FittedLaw], *, log: bool) -> C
 
 def quantiles(returns: Floats, laws: Mapping[str, FittedLaw]) -> Chart:
     """Each law's quantiles across and the real ones up, so a true law lies on the diagonal."""
-    canvas = Canvas(HALF, [_HEIGHT], left=48)
-    (panel,) = canvas.panels
+    canvas = Canvas(HALF, _HEIGHT, left=48)
+    panel = canvas.panel
     count = len(returns)
     # Every one of the most extreme returns, and ever fewer toward the middle.
     lower = np.geomspace(1, count / 2, _QUANTILES // 2).astype(int) - 1
@@ -86,15 +93,15 @@ def quantiles(returns: Floats, laws: Mapping[str, FittedLaw]) -> Chart:
 
 
 def autocorrelation(table: pd.DataFrame, name: str, lags: int) -> Chart:
-    canvas = Canvas(HALF, [150], left=48)
-    (panel,) = canvas.panels
+    canvas = Canvas(HALF, 150, left=48)
+    panel = canvas.panel
     table = table.head(lags)
     low, high = table[f"{name}_low"], table[f"{name}_high"]
     panel.fill_between(table.index, low, high, color=BLUE, alpha=0.16, linewidth=0)
     panel.axhline(0, color=MUTED, linewidth=0.7)
     panel.plot(table.index, table[name], color=INK, linewidth=1)
     panel.set_xlim(0, len(table))
-    label(panel.xaxis, lambda lag: as_amount(lag) if lag else "lag 0")
+    count_along(panel, "lag", 5)
     label(panel.yaxis, as_amount)
     return canvas.chart()
 
@@ -105,8 +112,8 @@ def moves(histories: Sequence["pd.Series[float]"]) -> list[Chart]:
     reach = 1.05 * max(np.abs(returns).max() for returns in series)
     charts = []
     for returns in series:
-        canvas = Canvas(HALF, [130], left=48)
-        (panel,) = canvas.panels
+        canvas = Canvas(HALF, 130, left=48)
+        panel = canvas.panel
         spans = np.array_split(returns, min(len(returns), HALF))
         edges = np.cumsum([0, *map(len, spans)])
         tops, bottoms = (
@@ -114,7 +121,7 @@ def moves(histories: Sequence["pd.Series[float]"]) -> list[Chart]:
         )
         panel.stairs(tops, edges, baseline=bottoms, fill=True, color=BLUE)
         panel.set_ylim(-reach, reach)
-        label(panel.xaxis, lambda bar: as_amount(bar) if bar else "bar 0")
+        count_along(panel, "bar", 5)
         label(panel.yaxis, as_percent)
         charts.append(canvas.chart())
     return charts

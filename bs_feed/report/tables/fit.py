@@ -230,7 +230,7 @@ def _best_law(asset: AssetAssessment) -> str:
     ranked = sorted(asset.laws, key=lambda name: -asset.laws[name].log_likelihood)
     first, second = (asset.laws[name].log_likelihood for name in ranked[:2])
     if (first - second) * len(asset.returns) < _CLEAR_LEAD:
-        return f"As the law of a single return, {ranked[0]} and {ranked[1]} fit best, and about equally well."
+        return f"As the law of a single return, {ranked[0]} and {ranked[1]} are tied for best."
     return f"As the law of a single return, {ranked[0]} fits best, then {ranked[1]}."
 
 

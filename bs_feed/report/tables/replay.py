@@ -67,11 +67,10 @@ def still_open(replay: Replay) -> str:
     for asset, sizes in replay.fills.groupby("asset", sort=False)["size"]:
         if not math.isclose(size := sizes.sum(), 0, abs_tol=1e-9 * sizes.abs().max()):
             held.append(f"{asset} {_size(size)}".strip())
-    return (
-        f"Still open after the last fill, and in no closed trade: {', '.join(held)}."
-        if held
-        else ""
-    )
+    if not held:
+        return ""
+    when = "at the end" if replay.metrics["final_value"] else "when the account was emptied"
+    return f"Held {when}, and so in no closed trade: {', '.join(held)}."
 
 
 def _size(size: float) -> str:

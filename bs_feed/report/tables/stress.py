@@ -46,12 +46,10 @@ class Figures:
 
     @cached_property
     def featured(self) -> str | None:
-        """The set that stands for a sweep too large to list: the mildest, if possible stable."""
+        """The set that stands for a sweep too large to list: the hardest hit, lest it flatter."""
         if not self.swept or len(self.settings.scenarios) * len(self.stability) <= _MOST_ROWS:
             return None
-        order = self.stability.sort_values(
-            ["stable", "nearby_max_drawdown"], ascending=[False, True], kind="stable"
-        )
+        order = self.stability.sort_values(["max_drawdown", "ruin"], ascending=False)
         return str(order.index[0])
 
     @cached_property
@@ -69,10 +67,8 @@ class Figures:
     def rows_note(self) -> str:
         if self.featured is None:
             return ""
-        return (
-            f"With {self.featured}, one of the mildest of the {len(self.stability):,} parameter "
-            "sets. The others may be far worse."
-        )
+        sets = len(self.stability)
+        return f"With {self.featured}, whose drawdowns are the deepest of the {sets:,} sets."
 
     def rows_of(self, variant: str) -> list[Row]:
         return [Row(name, variant, name) for name in self.settings.scenarios]

@@ -27,8 +27,10 @@ def stability(figures: Figures, most: int) -> Table:
             numbers("own", [percent(value) for value in table[name]], group),
             Column("nearby", [Cell(percent(x), "muted") for x in table[f"nearby_{name}"]], group),
         ]
+    scenarios = figures.settings.scenarios
+    usual = "baseline" if "baseline" in scenarios else next(iter(scenarios))
     meaning = (
-        "CAGR is the baseline's median; drawdown and ruin are the highest in any scenario. "
+        f"CAGR is the median in {usual}; drawdown and ruin are the highest in any scenario. "
         "Nearby is the worst within one step of any parameter. A set is fragile if one such step "
         "fails or does clearly worse."
     )

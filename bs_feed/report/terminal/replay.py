@@ -43,7 +43,7 @@ def _draw_equity(screen: Screen, replay: Replay) -> None:
     lows = np.array([span.min() for span in np.array_split(equity, min(room, len(equity)))])
     screen.heading("Account value")
     first, last = wording.stamps(replay.equity.index[[0, -1]])
-    bottom, top = lows.min(), lows.max()
+    bottom, top = equity.min(), equity.max()
     heights = (lows - bottom) / (top - bottom or 1)
     labels = f"{top:,.0f}", f"{bottom:,.0f}"
     draw_columns(

@@ -1,0 +1,58 @@
+import base64
+import re
+import warnings
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+from bs_feed import BsFeedWarning
+from bs_feed.calibration.assessment import assess
+from bs_feed.report.tables.fit import Fitted
+
+TAG = '<img src=x onerror="alert(1)"></style></title>'
+MARKUP = "[bold red]loud[/]"
+FORMULA = "=SUM(1+1)"
+
+
+class Page(HTMLParser):
+    """The tags of a page, its text, and the rows of its tables without their small print."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.rows, self.text, self._open = [], [], "", []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag in ("td", "th", "small", "style"):
+            self._open.append(tag)
+        if tag == "tr":
+            self.rows.append([])
+        elif tag in ("td", "th"):
+            self.rows[-1].append("")
+
+    def handle_endtag(self, tag):
+        if self._open[-1:] == [tag]:
+            self._open.pop()
+
+    def handle_data(self, data):
+        if self._open[-1:] in (["td"], ["th"]):
+            self.rows[-1][-1] += data
+        if self._open[-1:] != ["style"]:
+            self.text += data
+
+    @property
+    def images(self):
+        return [svg_of(attributes["src"]) for tag, attributes in self.tags if tag == "img"]
+
+
+def svg_of(uri):
+    return ElementTree.fromstring(base64.b64decode(uri.removeprefix("data:image/svg+xml;base64,")))
+
+
+def numbers_in(text):
+    return [float(number) for number in re.findall(r"-?\d+(?:\.\d+)?", text)]
+
+
+def fitted(prices, name="prices.csv"):
+    with warnings.catch_warnings(action="ignore", category=BsFeedWarning):
+        return Fitted(name, assess(prices, volatility="none"))
