@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bs_feed.errors import InputError
+from bs_feed.errors import InputError, warn
 from bs_feed.harness import defaults
+from bs_feed.harness.analysis.cautions import UNKNOWN_WARM_UP
 from bs_feed.harness.backtest import Fill, Trade
 from bs_feed.harness.runs.driving import explain, find_warm_up
 from bs_feed.harness.runs.plain import jsonable, write_csv
@@ -109,9 +110,12 @@ def replay(
     parcel, warm_up = wrap(plan.job, plan.timeout), plan.warm_up
     if warm_up is None:
         with open_pool(parcel, Placement(jobs=1), tasks=1) as pool:
-            warm_up = find_warm_up(pool, plan) or 0
-    task = Task(plan.scenarios[0], 0, path, warm_up)
-    return play(parcel, task, plan.settings(paths=1, warm_up=warm_up))
+            warm_up = find_warm_up(pool, plan)
+    task = Task(plan.scenarios[0], 0, path, warm_up or 0)
+    played = play(parcel, task, plan.settings(paths=1, warm_up=task.warm_up))
+    if warm_up is None and played.status == "ok":
+        warn(UNKNOWN_WARM_UP)
+    return played
 
 
 def play(parcel: Parcel, task: Task, settings: Settings) -> Replay:

@@ -1,5 +1,6 @@
 import os
 import shlex
+import signal
 import subprocess
 import textwrap
 
@@ -81,14 +82,15 @@ class Quits(Hold):
     def nextstart(self):
         if self.data.close[0] == self.p.on:
             print("last words")
-            os._exit(3)
+            signal.raise_signal(signal.SIGABRT)
         super().nextstart()
 
 
-def test_a_replay_outlives_a_strategy_that_kills_its_process(capsys):
+def test_a_replay_outlives_a_strategy_that_kills_its_process(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # for a core dump
     played = replay(Quits, params={"on": first_closes(1)[0]}, bars=20, seed=1, warm_up=0)
     assert (played.status, capsys.readouterr().out) == ("error", "last words\n")
-    assert "status 3" in played.cause
+    assert "in nextstart" in played.traceback
     pd.testing.assert_frame_equal(played.bars[""], Market().generate(20, seed=1))
     assert played.to_dict()["fills"] == []
 

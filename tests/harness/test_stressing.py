@@ -308,5 +308,5 @@ def test_bad_input_is_refused_before_any_worker_starts(changes, said, monkeypatc
 
 
 def test_too_few_bars_for_the_indicators_are_explained():
-    with pytest.raises((InputError, StrategyError), match="bars"):
-        quick(params={"slow": 200})
+    with pytest.raises(InputError, match="need 200 bars"):
+        quick(grid={"slow": [10, 200]})

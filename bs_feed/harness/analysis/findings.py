@@ -152,7 +152,7 @@ def _sweep(tally: Tally, verdicts: Sequence[Verdict]) -> Iterator[str]:
 
 
 def _precision(paths: int) -> str:
-    example = share(round(paths / 10), paths)
+    example = share(math.ceil(paths / 10), paths)
     return (
         f"With {paths:,} paths a scenario, a chance measured at {example.value:.0%} lies between "
         f"{example.low:.1%} and {example.high:.1%}. Four times the paths would halve that range."

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 from bs_feed.errors import InputError
@@ -24,22 +25,23 @@ def find_warm_up(pool: Pool, plan: Plan) -> int | None:
     if plan.warm_up is not None:
         return plan.warm_up
     found: dict[int, int] = {}
+    refusals: Counter[tuple[int, str]] = Counter()
     for path in range(_PROBED_PATHS):
         unknown = [i for i in range(len(plan.job.variants)) if i not in found]
         tasks = [Task("baseline", variant, path, purpose="warm_up") for variant in unknown]
         # One goes first: if it hangs, the rest are not worth waiting for.
-        for outcome in itertools.chain(pool.run(tasks[:1]), pool.run(tasks[1:])):
-            if outcome.fault is None:
-                found[outcome.task.variant] = outcome.answer
-            elif outcome.fault.status == "timeout" and not found:
+        for task, answer, fault in itertools.chain(pool.run(tasks[:1]), pool.run(tasks[1:])):
+            if fault is None:
+                found[task.variant] = answer
+            elif fault.status == "timeout" and not found:
                 return None
-    warm_up = max(found.values(), default=None)
-    if warm_up is not None and warm_up >= plan.job.bars - 1:
-        raise InputError(
-            f"bars={plan.job.bars} ends before the strategy can trade: its indicators need "
-            f"{warm_up + 1} bars to warm up. Use bars={4 * (warm_up + 1)} or more."
-        )
-    return warm_up
+            elif fault.kind.startswith(InputError.__name__) and not fault.traceback:
+                refusals[task.variant, fault.cause] += 1
+    # Such as too few bars for the indicators: bad input, which no other path would mend.
+    for (_, cause), count in sorted(refusals.items()):
+        if count == _PROBED_PATHS:
+            raise InputError(cause)
+    return max(found.values(), default=None)
 
 
 def fill(

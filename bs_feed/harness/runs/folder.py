@@ -124,8 +124,9 @@ class RunFolder:
     def has_rows(self) -> bool:
         return (self.path / ROWS).is_file() and (self.path / ROWS).stat().st_size > 0
 
-    def discard_rows(self) -> None:
-        (self.path / ROWS).unlink(missing_ok=True)
+    def clear(self, *names: str) -> None:
+        for name in names:
+            (self.path / name).unlink(missing_ok=True)
 
     def with_own_market(self, settings: Settings) -> Settings:
         """Replay lines that use the saved market, where no shorter text gives it for good."""

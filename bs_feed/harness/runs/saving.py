@@ -8,7 +8,7 @@ from typing import Any
 
 from bs_feed.errors import InputError
 from bs_feed.harness.errors import StrategyError
-from bs_feed.harness.runs.folder import MARKET, Manifest, RunFolder
+from bs_feed.harness.runs.folder import MARKET, ROWS, WORST, Manifest, RunFolder
 from bs_feed.harness.runs.markets import market_fingerprint, storable
 from bs_feed.harness.runs.plan import Plan
 from bs_feed.harness.runs.settings import Settings
@@ -39,6 +39,8 @@ class Saving:
     def begin(self, pool: Pool, settings: Settings, require: list[str], notes: list[str]) -> Tally:
         """The rows that are saved already. From here on `append` adds more."""
         folder, market = self._folder, self._plan.job.market
+        if self.earlier is None:
+            folder.clear(WORST, MARKET)
         self.tally = folder.read_rows(settings)
         self._check_one_row(pool)
         self._manifest = Manifest(
@@ -47,8 +49,6 @@ class Saving:
         folder.write_manifest(self._manifest)
         if storable(market):
             market.save(folder.path / MARKET)
-        else:
-            (folder.path / MARKET).unlink(missing_ok=True)
         self.tally.settings = folder.with_own_market(settings)
         self.append = self._stack.enter_context(folder.appending())
         return self.tally
@@ -94,7 +94,7 @@ def saving_to(folder: RunFolder, plan: Plan, paths: int) -> Iterator[Saving]:
         except StrategyError:
             # Kept, a run of nothing but failures would only stand in the way of the mended one.
             if not saving.tally.worst_tasks():
-                folder.discard_rows()
+                folder.clear(ROWS)
             raise
 
 

@@ -60,16 +60,16 @@ def serve(echo: bool, lifeline: int) -> None:
     if lifeline >= 0:
         _die_when_closed(lifeline)
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    log = os.fdopen(os.dup(2), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     for stream in (1, 2):
-        os.dup2(log.fileno() if echo else nowhere, stream)
-    faulthandler.enable(log)
+        os.dup2(2 if echo else nowhere, stream)
+    # On a crash or a timeout, the reply is the text of the stack in place of a pickle.
+    faulthandler.enable(replies)
 
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
-    worker = Worker(inbox.get(), log)
+    worker = Worker(inbox.get(), replies)
     gc.freeze()  # the libraries stay for good: the collector need not search them each time
     for task in iter(inbox.get, None):
         replies.write(pickle.dumps(worker.run(task)))

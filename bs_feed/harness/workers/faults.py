@@ -37,22 +37,22 @@ def from_exception(error: BaseException) -> Fault:
     )
 
 
-def from_death(code: int, log: str, *, timeout: float, overdue: bool, quiet: bool) -> Fault:
-    """`log` is the end of a worker's standard error; the strategy's is in it unless `quiet`."""
-    stack = _main_stack(log)
-    if overdue or (code == 1 and stack and "Timeout (" in log):
-        cause = f"It was still running after {timeout:g} s. If it is only slow, raise timeout."
-        return Fault(
-            status="timeout", cause=cause, kind="timeout", traceback=stack, ended_worker=True
-        )
+def from_timeout(seconds: float, dump: str) -> Fault:
+    cause = f"It was still running after {seconds:g} s. If it is only slow, raise timeout."
+    stack = _main_stack(dump)
+    return Fault(status="timeout", cause=cause, kind="timeout", traceback=stack, ended_worker=True)
+
+
+def from_death(code: int, dump: str, log: str) -> Fault:
+    """`dump` is faulthandler's, after a crash. `log` says why Python could not start, if so."""
     if code < 0:
         cause = f"Its process was killed by signal {-code} ({signal.strsignal(-code)})."
-    elif quiet and log.strip():
-        cause = f"Its process ended with status {code}: {log.strip().splitlines()[-1]}"
+    elif "Traceback" in log:
+        cause = f"Its process could not start. {log.strip().splitlines()[-1]}"
     else:
         cause = f"Its process ended with status {code}, as after os._exit()."
     cause = escape_controls(cause)[:_LONGEST_CAUSE]
-    details = stack or (_shorten(log) if quiet else "")
+    details = _main_stack(dump) or _shorten(log)
     return Fault(status="error", cause=cause, kind=cause, traceback=details, ended_worker=True)
 
 
@@ -61,9 +61,9 @@ def escape_controls(text: str) -> str:
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
-def _main_stack(log: str) -> str:
+def _main_stack(dump: str) -> str:
     """The frames of the last thread in a dump by faulthandler, as a traceback orders them."""
-    _, *threads = _THREAD.split(log)
+    _, *threads = _THREAD.split(dump)
     frames = _FRAME.findall(threads[-1])[::-1] if threads else []
     own = _outside_machinery([file for file, _, _ in frames])
     lines = [f'  File "{file}", line {line}, in {name}\n' for file, line, name in frames]

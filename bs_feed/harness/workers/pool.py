@@ -23,6 +23,7 @@ from bs_feed.market.checks import whole
 
 # Fewer backtests than this do not pay for starting another process.
 _TASKS_A_PROCESS = 25
+_MOST_JOBS_A_CORE = 4
 _REMOTE_BATCH, _REMOTE_BACKLOG = 4, 256
 _LOST_WORKER = "Each Dask worker that ran it died, perhaps for lack of memory."
 
@@ -107,10 +108,14 @@ def open_pool(parcel: Parcel, placement: Placement, tasks: int) -> Iterator[Pool
         if placement.scheduler is not None:
             executor = stack.enter_context(cluster.connect(placement.scheduler))
         if executor is None:
-            jobs = min(placement.jobs or min(_cores(), 1 + tasks // _TASKS_A_PROCESS), tasks)
+            jobs = placement.jobs or min(_cores(), 1 + tasks // _TASKS_A_PROCESS)
+            jobs = min(jobs, tasks, _MOST_JOBS_A_CORE * _cores())
             threads = stack.enter_context(ThreadPoolExecutor(jobs, "bs-feed"))
             stack.callback(host.dismiss, parcel.run)
             host.hire(parcel, jobs)
+            # While one is asked for the warm-up, the others load what the market needs.
+            for _ in range(jobs - 1):
+                threads.submit(host.run_batch, parcel, [Task("baseline", 0, 0, purpose="bars")])
             yield Pool(executor=threads, parcel=parcel, batch=1, backlog=4 * jobs)
         elif cluster.is_client(executor):
             executor, handle, slots = stack.enter_context(cluster.lend(executor, parcel))

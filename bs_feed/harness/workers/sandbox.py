@@ -34,7 +34,7 @@ class Sandbox:
         self, parcel: Parcel, *, linger: float = math.inf, echo: TextIO | None = None
     ) -> None:
         self._parcel, self._linger, self._echo = parcel, linger, echo
-        self._greeted = self._overdue = False
+        self._greeted = self._overdue = self._killed = False
         self._log = ""
         self._deadline = math.inf
         self._lock, self._ended = threading.RLock(), threading.Event()
@@ -59,27 +59,26 @@ class Sandbox:
             return not self._ended.is_set() and self._process.poll() is None
 
     def run(self, task: Task) -> Outcome:
-        requests, replies = cast(tuple[IO[bytes], ...], (self._process.stdin, self._process.stdout))
+        requests, replies = cast(tuple[Any, Any], (self._process.stdin, self._process.stdout))
         self.claim()
-        try:
+        last_words = b""
+        with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
             if not self._greeted:
                 self._greeted = True
                 requests.write(pickle.dumps(self._parcel))
             requests.write(pickle.dumps(task))
             requests.flush()
-            outcome: Outcome = pickle.load(replies)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            self.close(patience=_GRACE_SECONDS)
-            fault = faults.from_death(
-                self._process.returncode,
-                self._log,
-                timeout=self._parcel.timeout,
-                overdue=self._overdue,
-                quiet=self._echo is None,
-            )
-            return Outcome(task, fault=fault)
-        self._deadline = time.monotonic() + self._linger
-        return outcome
+            if replies.peek(1).startswith(pickle.PROTO):
+                outcome: Outcome = pickle.load(replies)
+                self._deadline = time.monotonic() + self._linger
+                return outcome
+            last_words = replies.read()
+        self.close(patience=_GRACE_SECONDS)
+        dump = last_words.decode(errors="replace")
+        if self._overdue or dump.startswith("Timeout"):
+            return Outcome(task, fault=faults.from_timeout(self._parcel.timeout, dump))
+        log = "" if self._echo else self._log
+        return Outcome(task, fault=faults.from_death(self._process.returncode, dump, log))
 
     def close(self, patience: float = 0.0) -> None:
         """End the process and any that it started, after `patience` seconds to end by itself."""
@@ -138,6 +137,9 @@ class Sandbox:
                 os.close(far_end)
 
     def _kill(self) -> None:
+        if self._killed:  # by now its number may be another process's
+            return
+        self._killed = True
         with contextlib.suppress(ProcessLookupError, PermissionError):
             if sys.platform == "win32":
                 self._process.kill()
@@ -155,12 +157,11 @@ class Sandbox:
         """End a process that has been idle too long, or that its own timer has failed to end."""
         while not self._ended.wait(0.25):
             with self._lock:
-                # A child of a dead process could keep the pipes open, and the caller waiting.
-                if self._process.poll() is not None:
-                    self.close()
-                elif time.monotonic() > self._deadline:
+                if time.monotonic() > self._deadline:
                     self._overdue = True
                     self.close()
+                elif self._process.poll() is not None:
+                    self._kill()  # its children could keep the pipes open, and the caller waiting
 
     def _read_log(self) -> None:
         decoder = codecs.getincrementaldecoder("utf-8")("replace")

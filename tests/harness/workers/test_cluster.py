@@ -4,13 +4,23 @@ import socket
 import subprocess
 import sys
 import textwrap
+from concurrent.futures import Future
+from types import SimpleNamespace
 
 import pandas as pd
 import psutil
 import pytest
 
 from bs_feed import InputError
-from tests.harness.helpers import ENVIRONMENT, is_gone, quick, sandboxes, unwarned, wait_until
+from tests.harness.helpers import (
+    ENVIRONMENT,
+    Inline,
+    is_gone,
+    quick,
+    sandboxes,
+    unwarned,
+    wait_until,
+)
 
 distributed = pytest.importorskip("distributed")
 
@@ -105,6 +115,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_table(cluster, tmp_path)
     pd.testing.assert_frame_equal(remote.paths, serial.paths, check_exact=True)
     assert sum(map(is_gone, workers)) == 1
     wait_until(lambda: all(map(is_gone, orphans)) and not sandboxes(), "no sandbox is left")
+
+
+class LosesWorkers(Inline):
+    def submit(self, function, parcel, tasks):
+        if any(task[:3] == ("crash", 0, 2) for task in tasks):
+            future = Future()
+            future.set_exception(distributed.KilledWorker("key", SimpleNamespace(address=""), 3))
+            return future
+        return super().submit(function, parcel, tasks)
+
+
+def test_only_the_path_that_keeps_killing_workers_is_blamed():
+    table = unwarned(executor=LosesWorkers()).paths
+    assert table["status"].tolist() == [*["ok"] * 6, "error", "ok"]
+    assert "Dask worker" in table["cause"].iloc[6]
 
 
 def test_a_scheduler_that_is_not_there_is_explained(monkeypatch):
