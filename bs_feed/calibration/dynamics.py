@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bs_feed.calibration.moments import close_moments, range_moments
-from bs_feed.market.arrays import Floats
+from bs_feed.market.arrays import Floats, Ints
 from bs_feed.market.barshape import bar_moves, gap_shares
 from bs_feed.market.distribution import BlackSwan
 from bs_feed.market.hooks import BuiltInHook, Past
@@ -181,8 +181,8 @@ class _Simulation:
         """The bars before clustering, which scales each by its sigma."""
         law, sample = ShockLaw(BlackSwan(a, skew=skew), **shape), self._sample
 
-        def shares(scores: Floats) -> Floats:
-            return gap_shares(max(sample.gap_share, 1e-4), sample.gap_spread, scores)
+        def shares(levels: Ints) -> Floats:
+            return gap_shares(max(sample.gap_share, 1e-4), sample.gap_spread, levels)
 
         source = ShockSource(law, _SEED, 0, LIVE, hooked=True)
         sizes, scores, noises, ranges = [], [], [], []
@@ -192,7 +192,7 @@ class _Simulation:
             scores.append(normal_scores(shocks.logit))
             noises.append(shocks.hook_noise)
             if sample.ranges is not None:
-                moves = bar_moves(shocks.size, np.ones(len(shocks.size)), shocks, law.bend, 0.0)
+                moves = bar_moves(shocks.size, np.ones(len(shocks.size)), shocks, law.bend, 1e-150)
                 ranges.append(moves[1] - moves[2])
         returns = np.concatenate(sizes)
         past = Past(np.roll(returns, 1), np.roll(np.concatenate(scores), 1), np.hstack(noises))

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from bs_feed.market.arrays import Floats, Ints
 
 if TYPE_CHECKING:
@@ -26,5 +24,4 @@ class Bars(NamedTuple):
 
         # In whole seconds the index reaches far past the years 2262 and 9999.
         index = pd.DatetimeIndex(self.time.view("M8[s]"), name="datetime")
-        values = np.stack([getattr(self, column) for column in COLUMNS])
-        return pd.DataFrame(values.T, index=index, columns=list(COLUMNS), copy=False)
+        return pd.DataFrame({name: getattr(self, name) for name in COLUMNS}, index, copy=False)

@@ -4,21 +4,19 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from bs_feed.market.arrays import Floats
+from bs_feed.market.arrays import Floats, Ints
 from bs_feed.market.bend import Bend
-from bs_feed.market.randomness import ScoreGrid
+from bs_feed.market.levels import HIGH, LOW, SHARE, Grid
 from bs_feed.market.shocks import Shocks
 
-_SHARES = ScoreGrid(256)
-_HIGHS = ScoreGrid(8192)
-_HIGH_BANDS = ScoreGrid(36, reach=3.2)
-_LOWS = ScoreGrid(128)
-_BODIES, _BODIES_PER_SIGMA = 32, 8
+_HIGH_BANDS = Grid(24, reach=3.0)
+_LOWS = Grid(128, reach=3.7)
+_BODIES, _BODIES_PER_SIGMA = 24, 6
 
 
-def gap_shares(mean: float, spread: float, scores: Floats) -> Floats:
+def gap_shares(mean: float, spread: float, levels: Ints) -> Floats:
     """The share of each bar's variance that passes before its open: a Beta law."""
-    return _beta_table(mean, spread).take(_SHARES.cell(scores))
+    return _beta_table(mean, spread).take(levels)
 
 
 def bar_moves(
@@ -35,57 +33,74 @@ def bar_moves(
 
 def _bridge(change: Floats, spread: Floats | float, shocks: Shocks) -> Floats:
     share = shocks.gap_share
-    session = np.maximum(spread * np.sqrt(1 - share), 1e-150)
-    gap = share * change + np.sqrt(share) * session * shocks.gap
-    above, below = _wicks(change - gap, session, shocks.high, shocks.low)
+    session = np.sqrt(1 - share)
+    session *= spread
+    gap = np.sqrt(share)
+    gap *= session
+    gap *= shocks.gap
+    gap += share * change
+    above, below = _wicks(np.abs(change - gap), session, shocks.high, shocks.low)
     return _rows(gap, change, below, above) if shocks.mirrored else _rows(gap, change, above, below)
 
 
 def _rows(gap: Floats, change: Floats, above: Floats, below: Floats) -> Floats:
     moves = np.empty((4, len(change)))
     moves[0], moves[3] = gap, change
-    np.add(np.maximum(gap, change), above, out=moves[1])
-    np.subtract(np.minimum(gap, change), below, out=moves[2])
+    np.add(np.maximum(gap, change, out=moves[1]), above, out=moves[1])
+    np.subtract(np.minimum(gap, change, out=moves[2]), below, out=moves[2])
     return moves
 
 
-def _wicks(
-    body: Floats, spread: Floats, high_scores: Floats, low_scores: Floats
-) -> tuple[Floats, Floats]:
+def _wicks(body: Floats, spread: Floats, highs: Ints, lows: Ints) -> tuple[Floats, Floats]:
     """How far a bridge of standard deviation `spread` passes above and below its two ends."""
-    size = np.abs(body)
-    rows = np.minimum(size / spread * _BODIES_PER_SIGMA, _BODIES - 1).astype(np.intp)
-    cells = (rows * _HIGH_BANDS.cells + _HIGH_BANDS.cell(high_scores)) * _LOWS.cells
-    cells += _LOWS.cell(low_scores)
-    square, doubled = size * size, 2 * spread * spread
-    return (
-        _wick(size, square, doubled * _high_table().take(_HIGHS.cell(high_scores))),
-        _wick(size, square, doubled * _low_table().take(cells)),
-    )
+    rows = body / spread
+    rows *= _BODIES_PER_SIGMA
+    cells = np.minimum(rows, _BODIES - 1, out=rows).astype(np.int64)
+    cells *= _HIGH_BANDS.cells * _LOWS.cells
+    band_starts, low_columns = _cells_by_level()
+    cells += band_starts.take(highs)
+    cells += low_columns.take(lows)
+    half, variance = body * 0.5, spread * spread
+    square = half * half
+    above, below = _high_table().take(highs), _low_table().take(cells)
+    for wick in (above, below):
+        # This is `_wick`, in place; the tables hold E / 2.
+        wick *= variance
+        wick += square
+        np.sqrt(wick, out=wick)
+        wick -= half
+    return above, below
 
 
-def _wick(size: Floats, square: Floats, excess: Floats) -> Floats:
-    """Each wick alone is `(√(c² + 2uE) - |c|) / 2` for a standard exponential `E`."""
-    return (np.sqrt(square + excess) - size) * 0.5
+def _wick(body: Floats, exponential: Floats) -> Floats:
+    """Either wick of a unit bridge, from a standard exponential draw E."""
+    return (np.sqrt(body**2 + 2 * exponential) - body) / 2
+
+
+@cache
+def _cells_by_level() -> tuple[Ints, Ints]:
+    return _HIGH_BANDS.cell(HIGH.scores) * _LOWS.cells, _LOWS.cell(LOW.scores)
 
 
 @lru_cache(maxsize=512)
 def _beta_table(mean: float, spread: float) -> Floats:
-    from scipy.special import betaincinv, ndtr
+    """The mean within each level, so that even a tiny mean share is kept exactly."""
+    from scipy.special import betainc, betaincinv
 
     if spread < 1e-6:
-        return np.full(_SHARES.cells, mean)
-    weight = 1 / spread - 1
-    shares: Floats = betaincinv(mean * weight, (1 - mean) * weight, ndtr(_SHARES.centres))
-    # Rounding matters at both ends, where square roots of the share and of the rest are taken.
-    return shares.clip(1e-9, 1 - 1e-6)
+        return np.full(SHARE.count, mean)
+    alpha, beta = np.array([mean, 1 - mean]) * (1 / spread - 1)
+    edges = betaincinv(alpha, beta, np.linspace(0, 1, SHARE.count + 1))
+    shares: Floats = np.diff(betainc(alpha + 1, beta, edges)) * mean * SHARE.count
+    # Roots of the share, and of the rest, magnify rounding near 0 and 1.
+    return shares.clip(edges[:-1], edges[1:]).clip(1e-9, 1 - 1e-6)
 
 
 @cache
 def _high_table() -> Floats:
     from scipy.special import log_ndtr
 
-    return -log_ndtr(-_HIGHS.centres)
+    return -log_ndtr(-HIGH.scores) / 2
 
 
 @cache
@@ -95,9 +110,9 @@ def _low_table() -> Floats:
 
     body = ((np.arange(_BODIES) + 0.5) / _BODIES_PER_SIGMA)[:, None, None]
     band_edges = np.r_[-9, _HIGH_BANDS.edges[1:-1], 9]
-    low_scores = np.linspace(-4.6, 7, 88)
-    above = _wick(body, body**2, -2 * log_ndtr(-band_edges)[:, None])
-    below = _wick(body, body**2, -2 * log_ndtr(-low_scores))
+    low_scores = np.linspace(-4.6, 6, 80)
+    above = _wick(body, -log_ndtr(-band_edges)[:, None])
+    below = _wick(body, -log_ndtr(-low_scores))
     cdfs = np.diff(_stays_within(body, above, below), axis=1) / np.diff(ndtr(band_edges))[:, None]
 
     table = np.empty((_BODIES * _HIGH_BANDS.cells, _LOWS.cells))
@@ -105,7 +120,7 @@ def _low_table() -> Floats:
         # Beyond these bounds the series' rounding would differ between machines.
         sound = (cdf > 1e-5) & (cdf < 1 - 1e-5)
         row[:] = np.interp(_LOWS.centres, ndtri(cdf[sound]), low_scores[sound])
-    return -log_ndtr(-table).ravel()
+    return -log_ndtr(-table).ravel() / 2
 
 
 def _stays_within(body: Floats, above: Floats, below: Floats) -> Floats:

@@ -120,7 +120,14 @@ class Timetable:
         return np.r_[before, days, after], np.pad(closes, padding, constant_values=DAY)
 
     def _regular_days(self, first: int, stop: int) -> Ints:
-        mondays = np.arange(first - (first - MONDAY) % 7, stop, 7)
-        days = np.add.outer(mondays, np.arange(self.days_per_week)).ravel()
-        low, high = np.searchsorted(days, [first, stop])
-        return days[low:high]
+        monday = first - (first - MONDAY) % 7
+        pattern = _days_from_monday(self.days_per_week, max(stop - monday, 0).bit_length())
+        low, high = np.searchsorted(pattern, [first - monday, stop - monday])
+        days: Ints = pattern[low:high] + monday
+        return days
+
+
+@lru_cache(maxsize=16)
+def _days_from_monday(days_per_week: int, log2_span: int) -> Ints:
+    days = np.arange(1 << log2_span)
+    return days[days % 7 < days_per_week]

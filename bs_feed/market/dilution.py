@@ -17,9 +17,10 @@ from bs_feed.market.contagion import Contagion
 from bs_feed.market.dependence import nearest_correlation
 from bs_feed.market.hooks import HookRun, warm_up_bars
 from bs_feed.market.joint import JointSource, Mixing
+from bs_feed.market.levels import SHARE
 from bs_feed.market.randomness import LIVE
 from bs_feed.market.rhythm import Rhythm
-from bs_feed.market.shocks import GapShares
+from bs_feed.market.shocks import no_gaps
 from bs_feed.market.volatility import LongMemory
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ def _mean_products(values: Floats, correlation: Floats) -> Floats:
 
 
 def _of_rhythms(rhythms: Sequence[Rhythm], size: Floats) -> Floats:
-    shares = np.array([rhythm.first_shares(_SCORES) for rhythm in rhythms])
+    shares = np.array([rhythm.first_shares(SHARE.of_scores(_SCORES)) for rhythm in rhythms])
     overlap = _mean_products(np.sqrt(shares), size) + _mean_products(np.sqrt(1 - shares), size)
     slots = np.array([rhythm.slot_scales for rhythm in rhythms])
     firsts = np.array([rhythm.first_scale for rhythm in rhythms])
@@ -101,8 +102,8 @@ def _of_any_hooks(markets: Sequence["Market"], direction: Floats, size: Floats) 
     """No formula is known, so measure on a fixed trial path."""
     laws = [market._shock_law for market in markets]
     source = JointSource(laws, Mixing.of(direction, size, 0, 0.0), 0, 0, LIVE)
-    no_gaps: list[GapShares] = [np.zeros_like] * len(markets)
-    unseen = source.take(max(warm_up_bars(market.volatility) for market in markets), no_gaps)
+    gapless = [no_gaps] * len(markets)
+    unseen = source.take(max(warm_up_bars(market.volatility) for market in markets), gapless)
     runs = [
         HookRun(market.volatility, market.mu, market.sigma, law, shocks)
         if market.volatility
@@ -111,7 +112,7 @@ def _of_any_hooks(markets: Sequence["Market"], direction: Floats, size: Floats) 
     ]
     products = np.zeros_like(size)
     for _ in range(_TRIAL_BLOCKS):
-        blocks = zip(runs, source.take(_TRIAL_BLOCK, no_gaps), strict=True)
+        blocks = zip(runs, source.take(_TRIAL_BLOCK, gapless), strict=True)
         sigmas = np.array([run.take(b)[0] if run else np.ones(_TRIAL_BLOCK) for run, b in blocks])
         products += sigmas @ sigmas.T
     return products

@@ -14,7 +14,8 @@ import numpy as np
 from bs_feed.market.arrays import Flags, Floats
 from bs_feed.market.contagion import Contagion
 from bs_feed.market.dependence import mixing_matrix
-from bs_feed.market.randomness import JOINT, Stream, fine_scores
+from bs_feed.market.levels import HIGH, LOW, SHARE
+from bs_feed.market.randomness import JOINT, Stream, normals_from
 from bs_feed.market.shocks import HOOK_NOISES, GapShares, ShockLaw, Shocks
 
 # A product of matrices rounds differently with its shape, so the shape never varies.
@@ -70,7 +71,7 @@ class JointSource:
             normals = np.empty((assets, rows, count + (ready - count) % _CHUNK))
             normals[:, :, :ready] = self._ahead
             for first in range(ready, count, _CHUNK):
-                free = fine_scores(self._stream.words(assets * rows * _CHUNK // 2))
+                free = normals_from(self._stream.words(assets * rows * _CHUNK // 2))
                 chunk = normals[:, :, first : first + _CHUNK]
                 self._mixing.relate(free.reshape(chunk.shape), chunk)
         self._ahead = normals[:, :, count:].copy()
@@ -79,8 +80,9 @@ class JointSource:
 
 def _shocks(law: ShockLaw, normals: Floats, gap_shares: GapShares, mirrored: bool) -> Shocks:
     overnight, session, high, low, variance, share_scores, volume = normals[:-HOOK_NOISES]
-    share = gap_shares(share_scores)
+    share = gap_shares(SHARE.of_scores(share_scores))
     before, after = np.sqrt(share), np.sqrt(1 - share)
     returns = law.given_normals(before * overnight + after * session, variance)
     gap = after * overnight - before * session
-    return Shocks(*returns, share, gap, high, low, volume, normals[-HOOK_NOISES:], mirrored)
+    wicks = HIGH.of_scores(high), LOW.of_scores(low)
+    return Shocks(*returns, share, gap, *wicks, volume, normals[-HOOK_NOISES:], mirrored)

@@ -6,25 +6,28 @@ density of `y` is a Laplace transform in `t`; inverting it gives the law of `λ`
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bs_feed.market.arrays import Floats
-from bs_feed.market.randomness import ScoreGrid
+from bs_feed.market.arrays import Floats, Ints
+from bs_feed.market.levels import VARIANCE, Grid
 
 _LARGEST_LOGIT = 45.0
 _ROWS, _ROWS_PER_ROOT = 100, 16
-_POSTERIOR = ScoreGrid(256)
+_POSTERIOR = Grid(128, reach=3.9)
 _PRIOR_CELLS, _PRIOR_REACH = 2048, 8.0
 
 
-def spread_given_draw(c: float, y: Floats, logits: Floats, scores: Floats) -> Floats:
-    """The quantiles of `√v`, given each draw `y` and its logit, at the given normal scores."""
-    rows = (np.sqrt(np.abs(logits)) * _ROWS_PER_ROOT).astype(np.intp)
-    cells = np.minimum(rows, _ROWS - 1, out=rows) * _POSTERIOR.cells + _POSTERIOR.cell(scores)
-    spreads: Floats = _posterior_table(c).take(cells) * np.sqrt(y * y + _pole(c))
+def spread_given_draw(c: float, y: Floats, logits: Floats, levels: Ints) -> Floats:
+    """The quantiles of `√v`, given each draw `y` and its logit, at these levels of `VARIANCE`."""
+    cells = np.sqrt(np.abs(logits) * _ROWS_PER_ROOT**2).astype(np.int64)
+    np.minimum(cells, _ROWS - 1, out=cells)
+    cells *= _POSTERIOR.cells
+    cells += _posterior_columns().take(levels)
+    spreads = _posterior_table(c).take(cells)
+    spreads *= np.sqrt(y * y + _pole(c))
     return spreads
 
 
@@ -35,6 +38,11 @@ def spread_before_draw(c: float, scores: Floats) -> Floats:
     cells = position.clip(0, _PRIOR_CELLS - 1).astype(np.intp)
     low = table.take(cells)
     return np.exp(low + (table.take(cells + 1) - low) * (position - cells))
+
+
+@cache
+def _posterior_columns() -> Ints:
+    return _POSTERIOR.cell(VARIANCE.scores)
 
 
 def _pole(c: float) -> float:

@@ -15,7 +15,7 @@ from bs_feed.market.events import Effects, Event
 from bs_feed.market.hooks import warm_up_bars
 from bs_feed.market.interval import to_seconds
 from bs_feed.market.randomness import LIVE, WARM_UP
-from bs_feed.market.shocks import GapShares, Shocks
+from bs_feed.market.shocks import GapShares, Shocks, no_gaps
 from bs_feed.market.timeline import EventTrack, Timeline
 
 if TYPE_CHECKING:
@@ -59,8 +59,8 @@ class MarketPath:
             for owner, market in enumerate(markets.values(), 1)
         ]
         warm_up = max(warm_up_bars(market.volatility) for market in markets.values())
-        no_gaps: list[GapShares] = [np.zeros_like] * len(markets)
-        unseen = shocks(WARM_UP).take(warm_up, no_gaps) if warm_up else [None] * len(markets)
+        gapless = [no_gaps] * len(markets)
+        unseen = shocks(WARM_UP).take(warm_up, gapless) if warm_up else [None] * len(markets)
         self._makers = list(map(BarMaker, markets.values(), unseen))
         self._shocks = shocks(LIVE)
         self._bar = 0

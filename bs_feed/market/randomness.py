@@ -45,12 +45,7 @@ def open_uniforms(words: Words) -> Floats:
     return uniforms
 
 
-def coarse_scores(words: Words) -> Floats:
-    """Four standard normals a word, on 65,536 levels that reach 4.3."""
-    return _normal_levels().take(words.view("<u2"))
-
-
-def fine_scores(words: Words) -> Floats:
+def normals_from(words: Words) -> Floats:
     """Two standard normals a word, with exact tails that reach 6.3."""
     from scipy.special import ndtri
 
@@ -61,21 +56,6 @@ def fine_scores(words: Words) -> Floats:
     tails = np.flatnonzero(levels + np.uint16(_TAIL_LEVELS) < 2 * _TAIL_LEVELS)
     scores[tails] = ndtri((halves[tails] + 0.5) * 2.0**-32)
     return scores
-
-
-class ScoreGrid:
-    """Equal cells over normal scores, for looking a quantile up instead of computing it."""
-
-    def __init__(self, cells: int, reach: float = 4.4) -> None:
-        self.cells = cells
-        self.edges = np.linspace(-reach, reach, cells + 1)
-        self.centres = (self.edges[1:] + self.edges[:-1]) / 2
-        self._density = cells / (2 * reach)
-
-    def cell(self, scores: Floats) -> NDArray[np.intp]:
-        position = scores * self._density
-        position += self.cells / 2
-        return position.clip(0, self.cells - 1, out=position).astype(np.intp)
 
 
 @cache

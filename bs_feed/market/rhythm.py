@@ -43,12 +43,14 @@ class Rhythm:
         scales[ticks.after_pause] = self.first_scale
         return scales
 
-    def first_shares(self, scores: Floats) -> Floats:
+    def first_shares(self, levels: Ints) -> Floats:
         """The gap's share of the variance of a bar that follows a pause."""
         if not self.first_share:
-            return np.zeros(len(scores))
-        return gap_shares(self.first_share, self._spread, scores)
+            return np.zeros(len(levels))
+        return gap_shares(self.first_share, self._spread, levels)
 
-    def gap_shares(self, ticks: Ticks, halted: Ints | None, scores: Floats) -> Floats:
-        shares = self.first_shares(scores) * ticks.after_pause
+    def gap_shares(self, ticks: Ticks, halted: Ints | None, levels: Ints) -> Floats:
+        shares = self.first_shares(levels)
+        if self._intraday or self.gaps_per_day < 1:
+            shares *= ticks.after_pause
         return shares if halted is None else (halted + shares) / (halted + 1)

@@ -6,28 +6,27 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from bs_feed.market.arrays import Floats
+from bs_feed.market.arrays import Floats, Ints
 from bs_feed.market.bend import Bend
 from bs_feed.market.distribution import BlackSwan
+from bs_feed.market.levels import GAP, HIGH, LOW, SHARE, VARIANCE, VOLUME, Grid
 from bs_feed.market.mixture import spread_before_draw, spread_given_draw
 from bs_feed.market.randomness import (
     HOOK_NOISE,
     SHAPES,
     SHOCKS,
-    ScoreGrid,
     Stream,
-    coarse_scores,
-    fine_scores,
+    normals_from,
     open_uniforms,
 )
 
 HOOK_NOISES = 2
-_LOGITS = ScoreGrid(8192, reach=16.0)
+_LOGITS = Grid(4096, reach=16.0)
 
 
 @dataclass(frozen=True)
 class Shocks:
-    """One column a bar. From `gap` on they are independent standard normals."""
+    """One column a bar. From `gap` on they are independent: standard normals, or levels."""
 
     size: Floats  # the return, at unit variance
     spread: Floats  # the standard deviation of the path that led to it
@@ -35,8 +34,8 @@ class Shocks:
     logit: Floats  # the logit of its rank, before any bend
     gap_share: Floats  # the share of that path's variance that passed before the open
     gap: Floats
-    high: Floats
-    low: Floats
+    high: Ints
+    low: Ints
     volume: Floats
     hook_noise: Floats  # HOOK_NOISES rows
     mirrored: bool = False  # whether `high` decides the low, as in an asset that opposes others
@@ -44,8 +43,8 @@ class Shocks:
 
 # The first four fields of `Shocks`.
 Returns = tuple[Floats, Floats, Floats, Floats]
-# Gives the gap shares of a block of bars from normal scores.
-GapShares = Callable[[Floats], Floats]
+# Gives the gap shares of a block of bars from levels of `SHARE`.
+GapShares = Callable[[Ints], Floats]
 
 
 class ShockLaw:
@@ -60,7 +59,7 @@ class ShockLaw:
             self._c = law.a * law.b
             self._width = 2 * BlackSwan(self._c).scale
 
-    def given_ranks(self, logits: Floats, scores: Floats) -> Returns:
+    def given_ranks(self, logits: Floats, levels: Ints) -> Returns:
         """Draw each bar's return by the inverse cdf, and then the variance that led to it."""
         if self._law is None:
             return self._bent(_normal_from_logit(logits), np.ones(len(logits)), logits)
@@ -68,7 +67,7 @@ class ShockLaw:
         y = sizes / self._width
         # A skewed law is no mixture of normals; the symmetric law stands in for it.
         rows = 2 * self._c * np.arcsinh(y) if self._law.skew else logits
-        return self._bent(sizes, self._width * spread_given_draw(self._c, y, rows, scores), logits)
+        return self._bent(sizes, self._width * spread_given_draw(self._c, y, rows, levels), logits)
 
     def given_normals(self, normals: Floats, scores: Floats) -> Returns:
         """Draw each bar's variance first, which gives the same law."""
@@ -100,7 +99,9 @@ class ShockLaw:
         variances = np.arange(-4, 5.0) if self.bend or self._normal_share else np.zeros(1)
         logits, scores = np.meshgrid(np.arange(-1000, 1001) / 50, variances)
         weights = (np.exp(-(scores**2) / 2) / np.cosh(logits / 2) ** 2).ravel()
-        return self.given_ranks(logits.ravel(), scores.ravel())[0], weights / weights.sum()
+        return self.given_ranks(logits.ravel(), VARIANCE.of_scores(scores.ravel()))[
+            0
+        ], weights / weights.sum()
 
     def _bent(self, sizes: Floats, spreads: Floats, logits: Floats) -> Returns:
         normals = sizes / spreads
@@ -118,31 +119,35 @@ class ShockSource:
     def __init__(self, law: ShockLaw, seed: int, path: int, phase: int, *, hooked: bool) -> None:
         self._law = law
         self._ranks = Stream(seed, path, SHOCKS, phase)
-        self._shapes = [Stream(seed, path, SHAPES, phase, part) for part in range(2)]
+        self._shapes = Stream(seed, path, SHAPES, phase)
         self._noise = Stream(seed, path, HOOK_NOISE, phase) if hooked else None
 
     def take(self, count: int, gap_shares: Sequence[GapShares]) -> list[Shocks]:
         ranks = open_uniforms(self._ranks.words(count))
         logits = np.log(ranks / (1 - ranks))
-        first, second = (coarse_scores(s.words(count)).reshape(count, 4).T for s in self._shapes)
+        shapes = self._shapes.words(count)
         noise = np.empty((HOOK_NOISES, 0))
         if self._noise is not None:
             words = self._noise.words(count * HOOK_NOISES // 2)
-            noise = fine_scores(words).reshape(count, HOOK_NOISES).T
+            noise = normals_from(words).reshape(count, HOOK_NOISES).T
         shocks = Shocks(
-            *self._law.given_ranks(logits, first[0]),
-            gap_share=gap_shares[0](first[1]),
-            gap=first[2],
-            high=first[3],
-            low=second[0],
-            volume=second[1],
+            *self._law.given_ranks(logits, VARIANCE.of_words(shapes)),
+            gap_share=gap_shares[0](SHARE.of_words(shapes)),
+            gap=GAP.scores.take(GAP.of_words(shapes)),
+            high=HIGH.of_words(shapes),
+            low=LOW.of_words(shapes),
+            volume=VOLUME.scores.take(VOLUME.of_words(shapes)),
             hook_noise=noise,
         )
         return [shocks]
 
 
+def no_gaps(levels: Ints) -> Floats:
+    return np.zeros(len(levels))
+
+
 def normal_scores(logits: Floats) -> Floats:
-    """The standard normal values of the same ranks, to 0.002 and bounded at 5.2."""
+    """The standard normal values of the same ranks, to 0.003 and bounded at 5.2."""
     return _score_table().take(_LOGITS.cell(logits))
 
 
