@@ -18,8 +18,8 @@ Words = NDArray[np.uint64]
 SHOCKS, SHAPES, HOOK_NOISE, EVENTS, JOINT = range(5)
 LIVE, WARM_UP = range(2)
 
-_LEVELS = 2**16
-_TAIL_LEVELS = 256
+_LEVEL_BITS = 14
+_TAIL = 2**32 // 256
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -46,14 +46,13 @@ def open_uniforms(words: Words) -> Floats:
 
 
 def normals_from(words: Words) -> Floats:
-    """Two standard normals a word, with exact tails that reach 6.3."""
+    """Two standard normals a word: looked up in the middle, and exact in tails that reach 6.3."""
     from scipy.special import ndtri
 
     halves = words.view("<u4")
-    levels = words.view("<u2")[1::2]
-    scores = _normal_levels().take(levels)
+    scores = _normal_levels().take((halves >> np.uint32(32 - _LEVEL_BITS)).astype(np.int64))
     # The sum wraps around, which brings both tails below the threshold.
-    tails = np.flatnonzero(levels + np.uint16(_TAIL_LEVELS) < 2 * _TAIL_LEVELS)
+    tails = np.flatnonzero(halves + np.uint32(_TAIL) < 2 * _TAIL)
     scores[tails] = ndtri((halves[tails] + 0.5) * 2.0**-32)
     return scores
 
@@ -62,4 +61,4 @@ def normals_from(words: Words) -> Floats:
 def _normal_levels() -> Floats:
     from scipy.special import ndtri
 
-    return ndtri((np.arange(_LEVELS, dtype=float) + 0.5) / _LEVELS)
+    return ndtri((np.arange(2.0**_LEVEL_BITS) + 0.5) / 2**_LEVEL_BITS)
