@@ -32,7 +32,7 @@ def render(fitted: tables.Fitted) -> str:
 def _section(asset: AssetAssessment, *, charted: bool) -> dict[str, object]:
     return {
         "findings": tables.findings(asset),
-        "parameters": tables.parameters(asset.market),
+        "parameters": tables.parameters(asset),
         "facts": tables.facts(asset),
         "laws": tables.laws(asset),
         "charts": _charts(asset) if charted else None,

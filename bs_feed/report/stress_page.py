@@ -98,6 +98,8 @@ def _tiles(figures: Figures) -> dict[str, Cell]:
         where = f"in {row.scenario} {row.variant}".strip()
         if ties > 1:
             where = "everywhere" if ties == len(rows) else f"{where} and {ties - 1:,} more"
+        if figures.result.failures:
+            where += ", failed paths aside"
         tiles[title] = cell._replace(note=f"{where} ({cell.note})" if cell.note else where)
     return tiles
 

@@ -35,7 +35,7 @@ def hostile():
     return _stress(
         strategy,
         market=Universe({TAG: Market(), "$\\bad{$株": Market()}, 0.5),
-        grid={TAG: [TAG, FORMULA, MARKUP], "share": [0.4, 0.2]},
+        grid={TAG: [TAG, FORMULA, MARKUP], "share": [0.2, 0.4]},
         scenarios=scenarios,
         paths=3,
         bars=60,

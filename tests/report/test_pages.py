@@ -52,7 +52,7 @@ def test_a_sweep_s_map_has_each_set_in_its_place(hostile):
     cagr = next(row for row in rows[start + 1 :] if row[1:] == ["0.2", "0.4"])
     shown = numbers_in(" ".join(rows[rows.index(cagr, start + 1) + 1][1:]))
     table = hostile.stability()["cagr"] * 100
-    assert shown == pytest.approx([table.iloc[1], table.iloc[0]], abs=0.051)
+    assert shown == pytest.approx([table.iloc[0], table.iloc[1]], abs=0.051)
 
 
 def test_a_fragment_styles_nothing_but_itself(idle):
@@ -97,4 +97,5 @@ def test_the_fit_page_has_every_chart_and_marks_what_is_missed(prices):
     assert len(page.images) == 9
     missed = {row[0] for row in page.rows if row[-1].startswith("MISSED")}
     assert missed == set(asset.facts.index[~asset.facts["inside"]])
+    assert ("volume_noise" in page.text) == ("volume" in asset.prices)
     assert all(note in page.text for note in fit.assessment.notes)

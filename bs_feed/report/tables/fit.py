@@ -11,7 +11,6 @@ from bs_feed.calibration.portfolio import WORST_SHARE
 from bs_feed.harness.runs.plain import jsonable
 from bs_feed.market import storage
 from bs_feed.market.hooks import BuiltInHook
-from bs_feed.market.market import Market
 from bs_feed.report.tables.table import Cell, Column, Table, numbers, words
 from bs_feed.report.wording import percent, price
 
@@ -93,8 +92,15 @@ def findings(asset: AssetAssessment) -> list[str]:
     return [_misses(asset.facts), _drift(asset), _best_law(asset)]
 
 
-def parameters(market: Market) -> Table:
-    values = {name: getattr(market, name) for name in _MEANINGS}
+def parameters(asset: AssetAssessment) -> Table:
+    """Without real volume, that of the market is a default and must not pass for a fit."""
+    market = asset.market
+    has_volume = "volume" in asset.prices and asset.prices["volume"].any()
+    values = {
+        name: getattr(market, name)
+        for name in _MEANINGS
+        if has_volume or not name.startswith("volume")
+    }
     rows = [
         (name, _figure(value), _MEANINGS[name])
         for name, value in values.items()
@@ -116,7 +122,8 @@ def parameters(market: Market) -> Table:
 
 
 def facts(asset: AssetAssessment) -> Table:
-    table = asset.facts
+    table, compared = asset.facts, len(asset.sample) - 1
+    recent = f" The real figures are of the last {compared:,} returns."
     names = [
         Cell(name, note=meaning)
         for name, meaning in zip(table.index, table["meaning"], strict=True)
@@ -140,7 +147,7 @@ def facts(asset: AssetAssessment) -> Table:
             Column("", marks, words=True),
         ],
         f"Low to high holds 95% of {HISTORIES} simulated histories, so even a perfect model "
-        "misses about one fact in 20.",
+        f"misses about one fact in 20.{recent if compared < len(asset.returns) else ''}",
     )
 
 
@@ -237,7 +244,7 @@ def _best_law(asset: AssetAssessment) -> str:
 def _fact(name: str, value: float) -> str:
     if name in _IN_PERCENT or math.isnan(value):
         return percent(value)
-    return f"{value:z.3f}" if abs(value) < 1 else f"{value:.2f}"
+    return f"{value:z.3f}" if abs(value) < 10 else f"{value:.2f}"
 
 
 def _figure(value: float) -> str:

@@ -49,8 +49,12 @@ class Figures:
         """The set that stands for a sweep too large to list: the hardest hit, lest it flatter."""
         if not self.swept or len(self.settings.scenarios) * len(self.stability) <= _MOST_ROWS:
             return None
-        order = self.stability.sort_values(["max_drawdown", "ruin"], ascending=False)
-        return str(order.index[0])
+
+        def depths(label: str) -> list[float]:
+            p95s = (self.estimate(row, "max_drawdown", "p95").value for row in self.rows_of(label))
+            return sorted((x for x in p95s if not math.isnan(x)), reverse=True)
+
+        return max((variant.label for variant in self.settings.variants), key=depths)
 
     @cached_property
     def rows(self) -> list[Row]:

@@ -13,7 +13,7 @@ def draw_fit(screen: Screen, fitted: tables.Fitted) -> None:
     for name, asset in in_full.items():
         screen.heading(f"A market fitted to {name if several else fitted.name}")
         screen.prose(tables.describe(asset))
-        shown = [tables.parameters(asset.market), tables.facts(asset)]
+        shown = [tables.parameters(asset), tables.facts(asset)]
         for table in shown if several else [*shown, tables.laws(asset)]:
             screen.gap()
             screen.table(table)
