@@ -134,6 +134,11 @@ def test_a_market_in_no_file_is_spelt_out_exactly(market):
     assert open_market(open_market(market).argument).source == market
 
 
+def test_a_preset_is_named_even_as_an_object():
+    assert open_market(Market.preset("gold")).argument == "gold"
+    assert open_market(Market.preset("gold", sigma=0.03)).argument != "gold"
+
+
 def test_a_saved_market_is_named_by_its_file(tmp_path):
     Market(sigma=0.03).save(tmp_path / "saved")
     named = open_market(tmp_path / "saved")

@@ -101,7 +101,7 @@ def _unnamed(source: Source) -> NamedMarket:
     if not storable(source):
         return NamedMarket(source, name, None)
     with quietly():
-        for preset in storage.preset_names():
+        for preset in storage.preset_names() if source.source else ():  # each has a source
             if storage.load_preset(preset) == source:
                 return NamedMarket(source, preset, preset)
     data = _essentials(storage.to_dict(source))

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from bs_feed.errors import InputError
 from bs_feed.harness.scenarios.stage import Base, Stage, markets_of, percent
 from bs_feed.market.checks import number, suggest
-from bs_feed.market.distribution import BlackSwan
 from bs_feed.market.events import Gap
 from bs_feed.market.market import Market
 
-_NORMAL_QUARTILE_RANGE = 1.3489795003921634
 _DAYS_BETWEEN_GAPS = 126
 _GAP_SIGMAS = 8.0
 _LARGEST_GAP = 0.6
@@ -70,11 +70,11 @@ def fatten(market: Market, a: float) -> Market:
     """The market with fatter tails and the same quartiles.
 
     At a fixed sigma, very fat tails would shrink all the ordinary bars, and so make most
-    paths milder.
+    paths milder. So would a `normal_share`, which takes over as the rest shrinks.
     """
     if a >= tail_index(market):
         return market
-    fatter = market.replace(law="black-swan", a=a, b=1.0)
+    fatter = market.replace(law="black-swan", a=a, b=1.0, normal_share=0.0)
     return fatter.replace(sigma=market.sigma * _quartile_range(market) / _quartile_range(fatter))
 
 
@@ -97,10 +97,11 @@ def _gap_spacing(base: Base) -> tuple[int, float]:
 
 
 def _quartile_range(market: Market) -> float:
-    if market.law == "normal":
-        return _NORMAL_QUARTILE_RANGE
-    law = BlackSwan(market.a, market.b, skew=market.skew)
-    return float(law.ppf(0.75) - law.ppf(0.25))
+    sizes, weights = market._shock_law.quadrature
+    order = sizes.argsort()
+    ranks = weights[order].cumsum() - weights[order] / 2
+    lower, upper = np.interp([0.25, 0.75], ranks, sizes[order])
+    return float(upper - lower)
 
 
 def _round_numbers(least: float, most: float) -> list[float]:

@@ -99,7 +99,7 @@ def _black_swan(base: Base) -> Stage:
     def swan(market: Market) -> Market:
         index = dials.tail_index(market)
         if index > _BLACK_SWAN:
-            return market.replace(law="black-swan", a=_BLACK_SWAN, b=1.0)
+            return market.replace(law="black-swan", a=_BLACK_SWAN, b=1.0, normal_share=0.0)
         # a = 1.6 would change nothing here, or be a relief: go half of the way to the limit.
         return dials.fatten(market, (1 + index) / 2)
 

@@ -64,17 +64,20 @@ def test_baseline_is_the_market_and_gaussian_keeps_its_ranks():
     assert stats.kstest(thin / 0.01, "norm").pvalue > 0.01 > stats.kstest(fat / 0.01, "norm").pvalue
 
 
-@pytest.mark.parametrize("market", [Market(a=5), Market(a=1.0, b=3), Market(law="normal")])
+@pytest.mark.parametrize(
+    "market", [Market(a=5, normal_share=0.4), Market(a=1.0, b=3), Market(law="normal")]
+)
 def test_black_swan_is_a_of_one_point_six_on_thinner_tails(market):
     assert built_in("black-swan", base(market)).market == Market(a=1.6)
 
 
-@pytest.mark.parametrize("a", [1.6, 1.3, 1.04])
-def test_black_swan_is_harsher_than_a_market_that_is_already_as_fat(a):
-    start = base(Market(a=a), bars=20_000)
+@pytest.mark.parametrize(("a", "share"), [(1.6, 0), (1.3, 0), (1.04, 0), (1.3, 0.3)])
+def test_black_swan_is_harsher_than_a_market_that_is_already_as_fat(a, share):
+    start = base(Market(a=a, normal_share=share), bars=20_000)
     before, after = (np.abs(returns(stressed(name, start))) for name in ("baseline", "black-swan"))
     assert np.median(after) == pytest.approx(np.median(before), rel=0.01)
-    assert (after > before)[before > np.quantile(before, 0.6)].all()
+    far = [0.99, 0.999, 1]
+    assert (np.quantile(after, far) > np.quantile(before, far)).all()
 
 
 @pytest.mark.parametrize("name", EVENTS)
@@ -159,6 +162,14 @@ def test_every_scenario_and_rung_can_be_made(market):
         made = stressed(name, start)
         for frame in made.values() if isinstance(made, dict) else [made]:
             assert (np.isfinite(frame) & (frame > 0)).all().all(), name
+
+
+@pytest.mark.parametrize("preset", ["equity-index", "bonds"])
+def test_each_rung_of_the_tails_dial_is_harsher_than_the_last(preset):
+    start = base(Market.preset(preset, volatility=None), bars=20_000)
+    names = ["baseline", *(f"tails={a}" for a in DIALS["tails"].ladder(start)[-11::2])]
+    far = [np.quantile(np.abs(returns(stressed(name, start))), 0.999) for name in names]
+    assert far == sorted(far)
 
 
 def test_a_users_scenario_changes_the_market_and_places_its_events():
