@@ -1,5 +1,6 @@
 """Filling a template. Whatever goes in is escaped."""
 
+import re
 from functools import cache
 from importlib import import_module
 
@@ -26,7 +27,13 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(wording=wording, version=import_module("bs_feed").__version__)
+    environment.filters["foldable"] = _foldable
     return environment
+
+
+def _foldable(text: str) -> Markup:
+    """On a narrow page a requirement must fold before its comparison, not inside a number."""
+    return Markup("<wbr>").join(re.split(r"(?=[<>])", escape_controls(text)))
 
 
 def _printable(value: object) -> object:
