@@ -34,10 +34,10 @@ def fit_asset(
     # Rounding to the tick adds variance of its own, and will again.
     variance = max(returns.var(ddof=1) - tick**2 / 6, returns.var() / 4)
     market = blank.replace(
-        mu=_rounded(returns.mean() * presence) if drift else 0.0,
-        sigma=_rounded(math.sqrt(variance * presence)),
+        mu=rounded(returns.mean() * presence) if drift else 0.0,
+        sigma=rounded(math.sqrt(variance * presence)),
         start_price=last_close,
-        **_rounded(fit_shape(history, blank, ticks, notes)),
+        **rounded(fit_shape(history, blank, ticks, notes)),
     )
 
     sample = _sample(history, market, ticks, tick / math.sqrt(variance))
@@ -48,10 +48,10 @@ def fit_asset(
         )
         volatility = "none"
     if volatility == "none":
-        market = market.replace(**_rounded(fit_shock(sample.returns, skew=skew)))
+        market = market.replace(**rounded(fit_shock(sample.returns, skew=skew)))
     else:
-        market = market.replace(**_rounded(fit_dynamics(sample, volatility, skew=skew)))
-    volume = _rounded(fit_volume(history, market, ticks))
+        market = market.replace(**rounded(fit_dynamics(sample, volatility, skew=skew)))
+    volume = rounded(fit_volume(history, market, ticks))
     return market.replace(**volume, tick_size=tick_size)
 
 
@@ -99,12 +99,12 @@ def _tick_size(history: History) -> float | None:
     return tick if on_grid and coarse and tick < closes[-1] else None
 
 
-def _rounded(value: Any) -> Any:
+def rounded(value: Any) -> Any:
     """To five digits, which is more than any history tells, and reads better in a file."""
     if isinstance(value, dict):
-        return {name: _rounded(item) for name, item in value.items()}
+        return {name: rounded(item) for name, item in value.items()}
     if isinstance(value, tuple):
-        return tuple(map(_rounded, value))
+        return tuple(map(rounded, value))
     if isinstance(value, Description):
-        return dataclasses.replace(value, **_rounded(dataclasses.asdict(value)))
+        return dataclasses.replace(value, **rounded(dataclasses.asdict(value)))
     return float(f"{value:.5g}") + 0.0 if isinstance(value, float) else value

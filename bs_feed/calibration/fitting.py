@@ -1,5 +1,6 @@
 """Fit a market, or a universe, to real prices."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,10 @@ from bs_feed.calibration.asset import fit_asset
 from bs_feed.calibration.dynamics import MODELS
 from bs_feed.calibration.history import History, load_histories
 from bs_feed.calibration.portfolio import fit_universe
+from bs_feed.calibration.reading.options import Options
 from bs_feed.calibration.timing import find_timing
 from bs_feed.errors import InputError, InputTypeError, warn
-from bs_feed.market.checks import suggest
+from bs_feed.market.checks import known_keywords, suggest
 from bs_feed.market.market import Market
 from bs_feed.market.universe import Universe
 from bs_feed.market.volatility import Garch, LongMemory
@@ -60,6 +62,8 @@ def fit_in_full(
     **read_options: Any,
 ) -> Fit:
     """`fit`, with the clean histories and the notes."""
+    options = [field.name for field in dataclasses.fields(Options) if field.init]
+    known_keywords("fit", read_options, ["volatility", "drift", "skew", *options])
     clustering = _clustering(volatility)
     for name, flag in {"drift": drift, "skew": skew}.items():
         if not isinstance(flag, bool | np.bool_):
@@ -74,15 +78,15 @@ def fit_in_full(
     for name, history in histories.items():
         own = list(history.notes)
         market = fit_asset(history, blank, own, volatility=clustering, drift=drift, skew=skew)
-        markets[name] = market.replace(source=f"{name}: {history.span}")
+        markets[name] = market = market.replace(source=f"{name or 'prices'}: {history.span}")
         notes += [f"{name}: {note}" if len(histories) > 1 else note for note in own]
+    fitted: Market | Universe = market
+    if len(markets) > 1 or isinstance(prices, Mapping):
+        returns = np.array([history.returns for history in histories.values()])
+        fitted = fit_universe(markets, returns, f"{', '.join(markets)}: {history.span}", notes)
     for note in notes:
         warn(note)
-    if len(markets) == 1 and not isinstance(prices, Mapping):
-        return Fit(market, histories, tuple(notes))
-    returns = np.array([history.returns for history in histories.values()])
-    universe = fit_universe(markets, returns, f"{', '.join(markets)}: {history.span}")
-    return Fit(universe, histories, tuple(notes))
+    return Fit(fitted, histories, tuple(notes))
 
 
 def _clustering(volatility: object) -> str:

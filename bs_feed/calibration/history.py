@@ -58,6 +58,12 @@ class History:
         spans = self._log_move("high") - self._log_move("low")
         return np.where(self.real_ranges[self.rows], spans, np.nan)
 
+    @cached_property
+    def true_ranges(self) -> Floats:
+        """Ranges that reach back to the previous close."""
+        spans = self._log_move("high").clip(0) - self._log_move("low").clip(None, 0)
+        return np.where(self.real_ranges[self.rows], spans, np.nan)
+
     @property
     def span(self) -> str:
         if self.seconds is None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bs_feed.calibration.likeness import draw_together
 from bs_feed.errors import BsFeedWarning
 from bs_feed.market.arrays import Floats
 from bs_feed.market.dependence import nearest_correlation
@@ -45,11 +46,14 @@ def simulate(universe: Universe, length: int, histories: int, seed: int) -> Depe
     return Dependence(*np.median(measured, axis=0))
 
 
-def fit_universe(markets: Mapping[str, Market], returns: Floats, source: str) -> Universe:
+def fit_universe(
+    markets: Mapping[str, Market], returns: Floats, source: str, notes: list[str]
+) -> Universe:
     """Keep the real correlation, and move the rest until sizes and tails agree too."""
     length = min(returns.shape[1], _LONGEST)
     real = measure(returns)
     correlation = _tidy(real.correlation)
+    markets = draw_together(markets, correlation, notes)
     if length < _FEWEST_FOR_SIZES:
         return Universe(markets, correlation, source=source)
     size, contagion = _tidy(0.6 + 0.4 * correlation**2), 0.25

@@ -20,8 +20,10 @@ if TYPE_CHECKING:
 
 # Overlapping events multiply volatility; beyond this the product would overflow.
 _MOST_LOG_VOLATILITY = math.log(1e4)
-# A forced move stirs its bar as if it had been a draw of this many standard deviations.
+# A forced move widens its bar as if it had been a draw of this many standard deviations.
 _FORCED_MOVE_SIGMAS = 3.0
+# In sigmas: even a bar that hardly moves has some volume.
+QUIETEST_RANGE = 0.1
 
 
 class BarMaker:
@@ -39,15 +41,12 @@ class BarMaker:
     def take(self, shocks: Shocks, ticks: Ticks, effects: Effects | None) -> Bars:
         market, count = self._market, len(shocks.size)
         sigma, drift = self._hook.take(shocks) if self._hook else (np.full(count, market.sigma), 0)
+        rhythm = self.rhythm.scales(ticks)
+        sigma = sigma * (rhythm * self._direction.scale)
         if effects:
-            sigma = sigma * np.exp(np.minimum(effects.log_volatility, _MOST_LOG_VOLATILITY))
-        excitement = sigma * shocks.spread
-        sigma = sigma * (self.rhythm.scales(ticks) * self._direction.scale)
-        if effects:
+            sigma *= np.exp(np.minimum(effects.log_volatility, _MOST_LOG_VOLATILITY))
             sigma *= np.sqrt(effects.halted + 1)
             drift = drift + market.mu * effects.halted + effects.move
-            forced = np.abs(effects.move) + np.abs(effects.gap) + np.abs(effects.dip)
-            excitement = np.maximum(excitement, forced / _FORCED_MOVE_SIGMAS)
 
         change = self._direction.apply(sigma * shocks.size) + (market.mu + drift)
         least_spread = np.abs(effects.move) / _FORCED_MOVE_SIGMAS if effects else 1e-150
@@ -57,11 +56,13 @@ class BarMaker:
             np.maximum(highs, opens + effects.dip, out=highs)
             np.minimum(lows, opens + effects.dip, out=lows)
             moves += effects.gap
+        true_range = np.maximum(moves[1], 0) - np.minimum(moves[2], 0)
+        volume = self._volume(true_range / (rhythm * market.sigma), ticks, shocks)
         prices = self._walk.take(moves)
-        volume = self._volume(excitement, ticks, shocks)
         return Bars(ticks.time, prices[0], prices[1], prices[2], prices[3], volume, sigma)
 
-    def _volume(self, excitement: Floats, ticks: Ticks, shocks: Shocks) -> Floats:
+    def _volume(self, true_range: Floats, ticks: Ticks, shocks: Shocks) -> Floats:
+        """The true range is in sigmas for its time of day."""
         market = self._market
         carry = math.exp(-1 / market.volume_bars)
         drive = shocks.volume * (market.volume_noise * math.sqrt(1 - carry**2))
@@ -69,7 +70,7 @@ class BarMaker:
             drive[0] = shocks.volume[0] * market.volume_noise
         mood = recur(carry, drive, self._volume_mood or 0.0)
         self._volume_mood = float(mood[-1])
-        level = np.log(np.maximum(excitement / market.sigma, 1e-6)) * market.volume_response
+        level = np.log(true_range + QUIETEST_RANGE) * market.volume_response
         volume: Floats = np.exp(level + mood) * (market.volume * self.rhythm.activity(ticks))
         # Thin volumes are coins or lots, which come in fractions.
         return np.ceil(volume) if market.volume >= 100 else volume

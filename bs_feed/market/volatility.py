@@ -21,11 +21,12 @@ class Garch(BuiltInHook):
     """GJR-GARCH(1,1): variance follows `alpha` of each squared move, `gamma` more of a fall.
 
     A shock feeds back as at most `cap` sigmas, or one fat-tailed draw would set the variance
-    running away. The constant term is whatever keeps the market's `sigma` in the long run.
+    running away. The feedback is scaled up for what the cap takes, so that under any law the
+    persistence is `alpha + gamma / 2 + beta`, and `sigma` holds in the long run.
     """
 
     alpha: float = 0.02
-    gamma: float = 0.12
+    gamma: float = 0.10
     beta: float = 0.90
     cap: float = 4.0
 
@@ -46,27 +47,24 @@ class Garch(BuiltInHook):
     def step(
         self, state: tuple[float, float, float], past: Past
     ) -> tuple[Floats, tuple[float, float, float]]:
-        sigma, constant, last = state
-        variances = recur(self._carry(past.shock), np.full(len(past.shock), constant), last)
-        return sigma * np.sqrt(variances), (sigma, constant, variances[-1])
+        sigma, gain, last = state
+        carry = self.beta + gain * self._feedback(past.shock)
+        variances = recur(carry, np.full(len(carry), 1 - self._persistence), last)
+        return sigma * np.sqrt(variances), (sigma, gain, variances[-1])
 
     @property
     def _persistence(self) -> float:
         return self.alpha + self.gamma / 2 + self.beta
 
-    def _carry(self, shocks: Floats) -> Floats:
-        felt = np.minimum(shocks * shocks, self.cap**2)
-        carry: Floats = self.beta + (self.alpha + self.gamma * (shocks < 0)) * felt
-        return carry
+    def _feedback(self, shocks: Floats) -> Floats:
+        felt: Floats = np.minimum(shocks * shocks, self.cap**2)
+        felt *= self.alpha + self.gamma * (shocks < 0)
+        return felt
 
     def _start_under(self, sigma: float, law: ShockLaw) -> tuple[float, float, float]:
         sizes, weights = law.quadrature
-        constant = 1 - self.beta - float((weights * (self._carry(sizes) - self.beta)).sum())
-        if constant <= 0:
-            raise InputError(
-                f"Under this skew, {self!r} has no long-run variance. Lower gamma or beta."
-            )
-        return sigma, constant, 1.0
+        usual = float((weights * self._feedback(sizes)).sum())
+        return sigma, (self.alpha + self.gamma / 2) / usual if usual else 0.0, 1.0
 
     def _warm_up_bars(self) -> int:
         return min(math.ceil(8 / (1 - self._persistence)), _LONGEST_WARM_UP)
