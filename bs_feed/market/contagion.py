@@ -63,4 +63,5 @@ class Contagion:
         return mean
 
     def _gain(self, turbulence: Floats) -> Floats:
-        return np.exp(self.strength * turbulence.clip(-_MOST_TURBULENCE, _MOST_TURBULENCE))
+        gain: Floats = np.exp(self.strength * turbulence.clip(-_MOST_TURBULENCE, _MOST_TURBULENCE))
+        return gain

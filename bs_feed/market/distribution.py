@@ -172,7 +172,8 @@ class BlackSwan:
         return self.mu - self._width * math.sinh(self.skew) * (1 + _moment_excess(0.5 / self._c))
 
     def _standardise(self, x: ArrayLike) -> Floats:
-        return (np.asarray(x, dtype=float) - self._location) / self._width
+        y: Floats = (np.asarray(x, dtype=float) - self._location) / self._width
+        return y
 
     def _logit_at(self, x: ArrayLike) -> Floats:
         logits: Floats = 2 * self._c * (np.arcsinh(self._standardise(x)) - self.skew)

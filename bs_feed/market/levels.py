@@ -41,7 +41,7 @@ class Levels:
         return 1 << self.bits
 
     def of_words(self, words: Words) -> Ints:
-        levels = words.view("<i8") >> self.first_bit
+        levels: Ints = words.view("<i8") >> self.first_bit
         levels &= self.count - 1
         return levels
 

@@ -26,7 +26,7 @@ def spread_given_draw(c: float, y: Floats, logits: Floats, levels: Ints) -> Floa
     np.minimum(cells, _ROWS - 1, out=cells)
     cells *= _POSTERIOR.cells
     cells += _posterior_columns().take(levels)
-    spreads = _posterior_table(c).take(cells)
+    spreads: Floats = _posterior_table(c).take(cells)
     spreads *= np.sqrt(y * y + _pole(c))
     return spreads
 

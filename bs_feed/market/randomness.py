@@ -50,7 +50,7 @@ def normals_from(words: Words) -> Floats:
     from scipy.special import ndtri
 
     halves = words.view("<u4")
-    scores = _normal_levels().take((halves >> np.uint32(32 - _LEVEL_BITS)).astype(np.int64))
+    scores: Floats = _normal_levels().take((halves >> np.uint32(32 - _LEVEL_BITS)).astype(np.int64))
     # The sum wraps around, which brings both tails below the threshold.
     tails = np.flatnonzero(halves + np.uint32(_TAIL) < 2 * _TAIL)
     scores[tails] = ndtri((halves[tails] + 0.5) * 2.0**-32)
@@ -61,4 +61,5 @@ def normals_from(words: Words) -> Floats:
 def _normal_levels() -> Floats:
     from scipy.special import ndtri
 
-    return ndtri((np.arange(2.0**_LEVEL_BITS) + 0.5) / 2**_LEVEL_BITS)
+    levels: Floats = ndtri((np.arange(2.0**_LEVEL_BITS) + 0.5) / 2**_LEVEL_BITS)
+    return levels
