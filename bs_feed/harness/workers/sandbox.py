@@ -100,7 +100,12 @@ class Sandbox:
     def _start(self) -> "subprocess.Popen[bytes]":
         far_end = -1
         if sys.platform == "linux":
-            far_end, self._lifeline = os.pipe()
+            import fcntl
+
+            end, self._lifeline = os.pipe()
+            # Where a standard stream is closed, the pipe may have taken its number.
+            far_end = fcntl.fcntl(end, fcntl.F_DUPFD_CLOEXEC, 3)
+            os.close(end)
         # The standard library comes first, lest a user's signal.py be taken for part of it.
         folders = [sysconfig.get_path("stdlib"), *sys.path]
         environment = {

@@ -169,7 +169,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 
 SCRIPT = """
-    import pathlib, re, sys
+    import pathlib, re
     import backtrader as bt
     import bs_feed
 

@@ -133,6 +133,18 @@ def test_a_worker_that_cannot_start_says_why(tmp_path, monkeypatch):
         quick(jobs=1, paths=50, warm_up=0)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="closes a descriptor")
+def test_it_runs_with_standard_input_closed_as_in_a_daemon():
+    kept, workers = os.dup(0), set()
+    os.close(0)
+    try:
+        quick(jobs=1, paths=1, progress=lambda done, total: workers.update(sandboxes()))
+    finally:
+        os.dup2(kept, 0)
+        os.close(kept)
+    assert len(workers) == 1
+
+
 def test_a_dead_executor_is_not_blamed_on_the_strategy():
     executor = ThreadPoolExecutor(1)
     executor.shutdown()
