@@ -10,7 +10,13 @@ if TYPE_CHECKING:
     from bs_feed.calibration.reading import read_prices
     from bs_feed.errors import BsFeedError, BsFeedWarning, InputError, InputTypeError
     from bs_feed.feed import BlackSwanFeed, add_feeds, run_endless
-    from bs_feed.harness import Result, Scenario, find_break, load_run, luck_test, replay, stress
+    from bs_feed.harness.breaking import find_break
+    from bs_feed.harness.errors import RequirementError, StrategyError
+    from bs_feed.harness.luck import luck_test
+    from bs_feed.harness.replaying import replay
+    from bs_feed.harness.result import Result, load_run
+    from bs_feed.harness.scenarios.scenario import Scenario
+    from bs_feed.harness.stressing import stress
     from bs_feed.market.distribution import BlackSwan
     from bs_feed.market.events import BearMarket, Crash, FlashCrash, Gap, Halt, VolatilitySpike
     from bs_feed.market.market import Market
@@ -34,8 +40,10 @@ __all__ = [
     "LongMemory",
     "Market",
     "Regimes",
+    "RequirementError",
     "Result",
     "Scenario",
+    "StrategyError",
     "Universe",
     "VolatilitySpike",
     "add_feeds",
@@ -55,7 +63,13 @@ _HOMES = {
     "calibration.reading": ("read_prices",),
     "errors": ("BsFeedError", "BsFeedWarning", "InputError", "InputTypeError"),
     "feed": ("BlackSwanFeed", "add_feeds", "run_endless"),
-    "harness": ("Result", "Scenario", "find_break", "load_run", "luck_test", "replay", "stress"),
+    "harness.breaking": ("find_break",),
+    "harness.errors": ("RequirementError", "StrategyError"),
+    "harness.luck": ("luck_test",),
+    "harness.replaying": ("replay",),
+    "harness.result": ("Result", "load_run"),
+    "harness.scenarios.scenario": ("Scenario",),
+    "harness.stressing": ("stress",),
     "market.distribution": ("BlackSwan",),
     "market.events": ("BearMarket", "Crash", "FlashCrash", "Gap", "Halt", "VolatilitySpike"),
     "market.market": ("Market",),

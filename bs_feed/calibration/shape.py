@@ -114,5 +114,4 @@ def _intraday(history: History, market: Market, ticks: Ticks) -> dict[str, Any]:
     else:
         gap = max(np.abs(history.returns[paused]).mean() ** 2 - means[0] ** 2, 0.0)
     share = gap / (day + gap * table.gaps_per_day)
-    # The first bar's share is nearly all gap, and a wide spread would starve its own range.
-    return fields | {"gap_share": min(float(share), _MOST_GAP_SHARE), "gap_spread": 0.02}
+    return fields | {"gap_share": min(float(share), _MOST_GAP_SHARE)}

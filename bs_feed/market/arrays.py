@@ -17,9 +17,11 @@ def recur(carry: float | Floats, drive: Floats, before: float) -> Floats:
     from scipy.linalg import blas
 
     # The diagonal's row is never read, so it may hold the same as the other.
-    bands = np.full((2, len(drive) + 1), 0.0 if np.ndim(carry) else -carry, order="F")
-    if np.ndim(carry):
-        bands[0, 1:] = -carry
+    bands = np.empty((2, len(drive) + 1), order="F")
+    if isinstance(carry, float):
+        bands.fill(-carry)
+    else:
+        bands[:, 0], bands[:, 1:] = 0.0, -carry
     values = np.empty(len(drive) + 1)
     values[0], values[1:] = before, drive
     solved: Floats = blas.dtbsv(1, bands, values, trans=1, diag=1, overwrite_x=1)

@@ -26,9 +26,12 @@ def bar_moves(
     spread = np.maximum(sigma * shocks.spread, least_spread)
     if bend is None:
         return _bridge(change, spread, shocks)
-    gap, high, low, close = bend.curve(_bridge(bend.end(shocks.normal), 1.0, shocks)) * spread
-    above, below = high - np.maximum(gap, close), np.minimum(gap, close) - low
-    return _rows(gap + shocks.gap_share * (change - close), change, above, below)
+    gap, high, low, close = bend.curve(_bridge(bend.end(shocks.normal), 1.0, shocks), spread)
+    high -= np.maximum(gap, close)
+    np.subtract(np.minimum(gap, close), low, out=low)
+    # Drift and forced moves join afterwards, since the curve has a ceiling that they could pass.
+    gap += shocks.gap_share * (change - close)
+    return _rows(gap, change, high, low)
 
 
 def _bridge(change: Floats, spread: Floats | float, shocks: Shocks) -> Floats:

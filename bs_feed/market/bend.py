@@ -14,8 +14,6 @@ from bs_feed.market.arrays import Floats
 
 @dataclass(frozen=True)
 class Bend:
-    """Both curves are in standard deviations of the bar's own path."""
-
     leverage: float
 
     @property
@@ -27,5 +25,9 @@ class Bend:
         """Where the straight path ends."""
         return normals + self.leverage / 2
 
-    def curve(self, straight: Floats) -> Floats:
-        return np.expm1(straight * -self.leverage) * self._scale
+    def curve(self, straight: Floats, spread: Floats) -> Floats:
+        """Bend, in place, a path that is in standard deviations, and scale it to `spread`."""
+        straight *= -self.leverage
+        np.expm1(straight, out=straight)
+        straight *= spread * self._scale
+        return straight

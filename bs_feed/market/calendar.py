@@ -40,7 +40,7 @@ class Timetable:
     calendar: str
     session: tuple[str, str] | None
 
-    @property
+    @cached_property
     def exchange(self) -> Exchange | None:
         return None if self.calendar in _DAYS_A_YEAR else _exchange(self.calendar)
 
@@ -56,7 +56,7 @@ class Timetable:
     def days_per_year(self) -> int:
         return _DAYS_A_YEAR.get(self.calendar, _DAYS_A_YEAR["weekdays"])
 
-    @property
+    @cached_property
     def days_per_bar(self) -> float:
         """In trading days."""
         if self.interval.intraday:
@@ -64,7 +64,7 @@ class Timetable:
         days = {"d": 1, "w": self.days_per_year / 52, "mo": self.days_per_year / 12}
         return self.interval.length * days[self.interval.unit]
 
-    @property
+    @cached_property
     def gaps_per_day(self) -> float:
         """How often the market opens after a pause."""
         if not self.round_the_clock:
@@ -122,7 +122,7 @@ class Timetable:
     def _regular_days(self, first: int, stop: int) -> Ints:
         monday = first - (first - MONDAY) % 7
         pattern = _days_from_monday(self.days_per_week, max(stop - monday, 0).bit_length())
-        low, high = np.searchsorted(pattern, [first - monday, stop - monday])
+        low, high = pattern.searchsorted([first - monday, stop - monday])
         days: Ints = pattern[low:high] + monday
         return days
 

@@ -37,13 +37,16 @@ class Clock:
         while (missing := count - len(self._ahead.time)) > 0:
             days = math.ceil(missing * self._table.days_per_bar * 7 / self._table.days_per_week)
             more = self._intraday(days + 1) if self._table.interval.intraday else self._daily(days)
-            more = more.pick(slice(int(np.searchsorted(more.time, self._start)), None))
+            if len(more.time) and more.time[0] < self._start:
+                more = more.pick(more.time >= self._start)
             self._ahead = Ticks._make(map(np.concatenate, zip(self._ahead, more, strict=True)))
         return self._ahead.pick(slice(count))
 
     def advance(self, count: int) -> None:
-        exchange, passed = self._table.exchange, self.peek(count).time
+        """Pass ticks that were peeked at."""
+        exchange = self._table.exchange
         if exchange and not self._warned:
+            passed = self._ahead.time[:count]
             self._warned = any(int(t) // DAY not in exchange.known for t in passed[[0, -1]])
             if self._warned:
                 first, last = np.array([exchange.known[0], exchange.known[-1]], "M8[D]")

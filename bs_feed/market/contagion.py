@@ -36,8 +36,8 @@ class Contagion:
         """`directions` go by asset, row and bar, and the scores by asset and bar."""
         if not self.strength:
             return directions
-        gain = self._gain(self.turbulence @ variance_scores)
-        extra = np.tensordot(self.factor, directions, 1) * (gain - 1)
+        gain = self._gain(np.einsum("i,ib->b", self.turbulence, variance_scores))
+        extra = np.einsum("i,irb->rb", self.factor, directions.copy()) * (gain - 1)
         loadings = self.loadings[:, None, None]
         louder: Floats = (directions + loadings * extra) / np.sqrt(1 + loadings**2 * (gain**2 - 1))
         return louder

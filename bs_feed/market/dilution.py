@@ -88,11 +88,9 @@ def _of_rhythms(rhythms: Sequence[Rhythm], size: Floats) -> Floats:
 
 
 def _of_long_memory(hooks: Sequence[LongMemory], direction: Floats, size: Floats) -> Floats:
-    stds, carries, leverages = np.transpose([hook._factors() for hook in hooks], (1, 2, 0))
-    kicks = stds * np.sqrt(1 - carries**2)
-    led, free = kicks * leverages, kicks * np.sqrt(1 - leverages**2)
+    carries, free, led = np.transpose([hook._recursions for hook in hooks], (2, 1, 0))
     covariance = np.zeros_like(size)
-    for f, g in np.ndindex(len(stds), len(stds)):
+    for f, g in np.ndindex(len(carries), len(carries)):
         shared = np.outer(led[f], led[g]) * direction + (f == g) * np.outer(free[f], free[g]) * size
         covariance += shared / (1 - np.outer(carries[f], carries[g]))
     return np.exp(covariance)

@@ -88,7 +88,7 @@ class HookRun:
 
     def __init__(self, hook: Volatility, mu: float, sigma: float, law: ShockLaw, unseen: Shocks):
         self._name = hook_name(hook)
-        self._hook = hook if isinstance(hook, Hook) else _BarByBar(hook, mu)
+        self._hook = hook if isinstance(hook, BuiltInHook | Hook) else _BarByBar(hook, mu)
         self._last = (float(unseen.size[0]), float(unseen.logit[0]))
         self._bar = 0
         self._state: Any

@@ -20,6 +20,8 @@ from bs_feed.market.shocks import HOOK_NOISES, GapShares, ShockLaw, Shocks
 
 # A product of matrices rounds differently with its shape, so the shape never varies.
 _CHUNK = 128
+# OpenBLAS gives a larger product to threads, which crawl when the other cores are busy.
+_MOST_WITHOUT_THREADS = 2**18
 # The rows of normals that each asset draws for a bar.
 _WAYS, _WICKS, _SIZES = slice(0, 2), slice(2, 4), slice(4, 7 + HOOK_NOISES)
 
@@ -44,10 +46,15 @@ class Mixing:
         return cls(root, root * np.outer(signs, signs), mixing_matrix(size), mirrored, rising)
 
     def relate(self, free: Floats, out: Floats) -> None:
-        """Both go by asset, row and bar."""
-        for matrix, rows in ((self.direction, _WAYS), (self.wick, _WICKS), (self.size, _SIZES)):
-            part = free[:, rows]
-            out[:, rows] = (matrix @ part.reshape(len(part), -1)).reshape(part.shape)
+        """Fill one chunk, by asset, row and bar, from as many independent normals."""
+        assets, rows, _ = out.shape
+        width = _CHUNK
+        while width > 8 and width * assets**2 > _MOST_WITHOUT_THREADS:
+            width //= 2
+        strips = out.reshape(assets, rows, -1, width).transpose(1, 2, 0, 3)
+        free = free.reshape(strips.shape)
+        for matrix, part in ((self.direction, _WAYS), (self.wick, _WICKS), (self.size, _SIZES)):
+            np.matmul(matrix, free[part], out=strips[part])
         out[:, _WAYS] = self.contagion.apply(out[:, _WAYS], out[:, _SIZES.start].copy())
 
 
@@ -72,8 +79,7 @@ class JointSource:
             normals[:, :, :ready] = self._ahead
             for first in range(ready, count, _CHUNK):
                 free = normals_from(self._stream.words(assets * rows * _CHUNK // 2))
-                chunk = normals[:, :, first : first + _CHUNK]
-                self._mixing.relate(free.reshape(chunk.shape), chunk)
+                self._mixing.relate(free, normals[:, :, first : first + _CHUNK])
         self._ahead = normals[:, :, count:].copy()
         return normals[:, :, :count]
 

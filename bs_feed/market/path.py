@@ -75,7 +75,9 @@ class MarketPath:
         count = int(count)
         if count <= _BLOCK:
             return dict(zip(self._names, self._block(count), strict=True))
-        runs = [Bars(np.empty(count, np.int64), *np.empty((6, count))) for _ in self._names]
+        # As one allocation, the memory is reused by the next call instead of being mapped afresh.
+        store = np.empty((len(self._names), len(Bars._fields), count))
+        runs = [Bars(rows[0].view(np.int64), *rows[1:]) for rows in store]
         for first in range(0, count, _BLOCK):
             for run, block in zip(runs, self._block(min(_BLOCK, count - first)), strict=True):
                 for column, values in zip(run, block, strict=True):

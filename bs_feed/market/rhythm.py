@@ -26,6 +26,8 @@ class Rhythm:
             trading = self._activity * (1 - self.first_share * self.gaps_per_day)
             gap = self.first_share * len(trading)
             self.first_share = gap / (gap + trading[0])
+            # That bar is nearly all gap; at a day's spread, its own range would mostly vanish.
+            self._spread *= min(trading[0] / len(trading), 1)
             self.slot_scales, self.first_scale = np.sqrt(trading), math.sqrt(gap + trading[0])
         else:
             self.first_share /= table.days_per_bar

@@ -109,7 +109,7 @@ class ShockLaw:
             spreads = self._steadied(spreads)
             sizes = spreads * normals
         if self.bend:
-            sizes = spreads * self.bend.curve(self.bend.end(normals))
+            sizes = self.bend.curve(self.bend.end(normals), spreads)
         return sizes, spreads, normals, logits
 
 

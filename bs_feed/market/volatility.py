@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -108,34 +109,44 @@ class LongMemory(BuiltInHook):
         self, state: tuple[float, list[float] | None], past: Past
     ) -> tuple[Floats, tuple[float, list[float]]]:
         sigma, before = state
-        stds, carries, leverages = self._factors()
-        kicks = stds * np.sqrt(1 - carries**2)
         drives = [
-            kick * math.sqrt(1 - leverage**2) * noise - kick * leverage * past.score
-            for kick, leverage, noise in zip(kicks, leverages, past.noise, strict=True)
+            fresh * noise - led * past.score
+            for (_, fresh, led), noise in zip(self._recursions, past.noise, strict=True)
         ]
-        tie = self._factor_correlation()
+        tie = self._factor_correlation
         if before is None:
             first, second = past.noise[:, 0]
-            drives[0][0] = stds[0] * first
-            drives[1][0] = stds[1] * (tie * first + math.sqrt(max(1 - tie**2, 0)) * second)
+            drives[0][0] = self.fast_std * first
+            drives[1][0] = self.slow_std * (tie * first + math.sqrt(max(1 - tie**2, 0)) * second)
             before = [0.0, 0.0]
-        fast, slow = map(recur, carries, drives, before)
-        variance = stds @ stds + 2 * tie * stds.prod()
-        return sigma * np.exp(fast + slow - variance), (sigma, [fast[-1], slow[-1]])
+        fast, slow = map(recur, (carry for carry, _, _ in self._recursions), drives, before)
+        after = [fast[-1], slow[-1]]
+        variance = self.fast_std**2 + self.slow_std**2 + 2 * tie * self.fast_std * self.slow_std
+        fast += slow
+        return np.exp(fast, out=fast) * (sigma * math.exp(-variance)), (sigma, after)
 
-    def _factors(self) -> tuple[Floats, Floats, Floats]:
-        """Each factor's standard deviation, lag-one autocorrelation and leverage."""
-        return (
-            np.array([self.fast_std, self.slow_std]),
-            np.exp(-1 / np.array([self.fast_bars, self.slow_bars])),
-            np.array([self.fast_leverage, self.slow_leverage]),
-        )
+    @cached_property
+    def _recursions(self) -> list[tuple[float, float, float]]:
+        """For each factor, the weights of its last value, of fresh noise and of the last fall."""
+        weights = []
+        for std, bars, leverage in (
+            (self.fast_std, self.fast_bars, self.fast_leverage),
+            (self.slow_std, self.slow_bars, self.slow_leverage),
+        ):
+            kick = std * math.sqrt(-math.expm1(-2 / bars))
+            weights.append(
+                (math.exp(-1 / bars), kick * math.sqrt(1 - leverage**2), kick * leverage)
+            )
+        return weights
 
+    @cached_property
     def _factor_correlation(self) -> float:
         """The factors share the previous shock, and so move together."""
-        _, carries, leverages = self._factors()
-        return float(leverages.prod() * np.sqrt((1 - carries**2).prod()) / (1 - carries.prod()))
+        fast, slow = 1 / self.fast_bars, 1 / self.slow_bars
+        overlap = math.sqrt(math.expm1(-2 * fast) * math.expm1(-2 * slow)) / -math.expm1(
+            -fast - slow
+        )
+        return self.fast_leverage * self.slow_leverage * overlap
 
     def _rescaled(self, ratio: float) -> Self:
         return dataclasses.replace(

@@ -47,7 +47,7 @@ def test_a_long_history_gives_back_the_long_memory_market_that_made_it():
     }
     for name, bound in bounds.items():
         assert getattr(fitted, name) == pytest.approx(getattr(true, name), abs=bound), name
-    for name, bound in zip(vars(hook), (0.04, 2, 0.1, 0.04, 45, 0.25), strict=True):
+    for name, bound in zip(hook._field_names(), (0.04, 2, 0.1, 0.04, 45, 0.25), strict=True):
         assert getattr(fitted.volatility, name) == pytest.approx(getattr(hook, name), abs=bound), (
             name
         )

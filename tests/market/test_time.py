@@ -101,6 +101,12 @@ def test_only_a_session_s_first_bar_gaps_and_by_its_share_of_the_day():
     assert abs(z_score(np.diff(c[12::13]) ** 2, 0.01**2)) < 4
 
 
+def test_a_session_s_first_bar_has_a_range_like_the_next():
+    bars = Market(interval="1m").generate(390 * 2000, seed=2)
+    ranges = np.log(bars["high"] / bars["low"]).to_numpy().reshape(-1, 390)
+    assert np.median(ranges[:, 0]) == pytest.approx(np.median(ranges[:, 1]), rel=0.1)
+
+
 def test_the_profile_shapes_volatility_and_volume():
     market = Market(a=5, interval="12h", calendar="24/7", profile=(1, 3))
     bars = market.generate(200_001, seed=3)
