@@ -25,7 +25,8 @@ class MyStrategy(bt.Strategy):
     params = dict(fast=10, slow=30)
 
     def __init__(self):
-        self.cross = bt.ind.CrossOver(bt.ind.SMA(period=self.p.fast), bt.ind.SMA(period=self.p.slow))
+        fast, slow = bt.ind.SMA(period=self.p.fast), bt.ind.SMA(period=self.p.slow)
+        self.cross = bt.ind.CrossOver(fast, slow)
 
     def next(self):
         if self.cross > 0 and not self.position:

@@ -37,6 +37,7 @@ def generate(
     a: Annotated[Number, flag("X", "The tails' shape: lower is fatter.", "--a")] = None,
     b: Annotated[Number, flag("X", "The law's second shape; a times b must pass 1.", "--b")] = None,
     skew: Annotated[Number, flag("X", "Below 0, falls are larger than rises.")] = None,
+    normal_share: Annotated[Number, flag("SHARE", "Of the shocks' variance, normal.")] = None,
     intrabar_leverage: Annotated[Number, flag("X", "Skews bars as fit does, with no edge.")] = None,
     law: Annotated[Text, flag("NAME", "black-swan or normal.")] = None,
     volatility: Annotated[

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bs_feed.harness.runs.plain import _as_text
+from bs_feed.harness.runs.plain import as_cell_text
 from bs_feed.harness.scenarios.stage import Source, lead_market, markets_of
 from bs_feed.market.bars import COLUMNS, Bars
 from bs_feed.market.interval import parse_interval
@@ -44,5 +44,5 @@ def _rows(stamps: list[str], symbol: str, bars: Bars) -> list[str]:
 
 def _field(name: str) -> str:
     row = io.StringIO()
-    csv.writer(row).writerow([_as_text(name)])
+    csv.writer(row).writerow([as_cell_text(name)])
     return row.getvalue().removesuffix("\r\n")

@@ -36,15 +36,15 @@ def jsonable(value: Any) -> Any:
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    safe = table.rename(columns=_as_text)
+    safe = table.rename(columns=as_cell_text)
     for name in safe:
         if safe[name].dtype.kind == "O":
-            safe[name] = safe[name].astype(object).map(_as_text)
+            safe[name] = safe[name].astype(object).map(as_cell_text)
     with atomic_writer(path) as file:
         safe.to_csv(file, index=False, lineterminator="\n")
 
 
-def _as_text(value: Any) -> Any:
+def as_cell_text(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     text = escape_controls(value)
