@@ -20,6 +20,8 @@ from bs_feed.market.rhythm import Rhythm
 
 FEWEST_FOR_CLUSTERING = 500
 _COARSE_PRICES = 0.1
+# Holidays alone move the bars in a year by up to 5%.
+_UNLIKE_A_DAY, _UNLIKE_A_YEAR = 0.03, 0.06
 
 
 def fit_asset(
@@ -51,8 +53,10 @@ def fit_asset(
         market = market.replace(**rounded(fit_shock(sample.returns, skew=skew)))
     else:
         market = market.replace(**rounded(fit_dynamics(sample, volatility, skew=skew)))
-    volume = rounded(fit_volume(history, market, ticks))
-    return market.replace(**volume, tick_size=tick_size)
+    volume = fit_volume(history, market, ticks)
+    if volume:
+        volume["volume"] *= presence
+    return market.replace(**rounded(volume), tick_size=tick_size)
 
 
 def _sample(history: History, market: Market, ticks: Ticks, tick: float) -> Sample:
@@ -70,21 +74,31 @@ def _sample(history: History, market: Market, ticks: Ticks, tick: float) -> Samp
 
 
 def _presence(history: History, market: Market, notes: list[str]) -> float:
-    """The share of a day's bars that the history has. Its moves are spread over all of them."""
-    if history.seconds is None or not market._timetable.interval.intraday:
+    """The share of the market's bars that the history has. Its moves are spread over them all."""
+    if history.seconds is None:
         return 1.0
-    opening, closing = market._timetable.hours
-    days = (history.seconds - (opening + closing - DAY) // 2) // DAY
-    whole_days = np.unique(days, return_counts=True)[1][1:-1]
-    usual = float(np.quantile(whole_days, 0.6)) if len(whole_days) else math.inf
-    slots = len(market._timetable.stamps)
-    if usual == math.inf or abs(usual / slots - 1) < 0.03:
-        return 1.0
-    notes.append(
-        f"A usual day has {usual:,.0f} bars where the session has room for {slots:,}: mu and "
-        "sigma were scaled so that a day keeps its drift and variance."
-    )
-    return usual / slots
+    presence = 1.0
+    if market._timetable.interval.intraday:
+        opening, closing = market._timetable.hours
+        days = (history.seconds - (opening + closing - DAY) // 2) // DAY
+        whole_days = np.unique(days, return_counts=True)[1][1:-1]
+        slots = len(market._timetable.stamps)
+        usual = float(np.quantile(whole_days, 0.6)) if len(whole_days) else slots
+        if abs(usual / slots - 1) > _UNLIKE_A_DAY:
+            presence = usual / slots
+            notes.append(
+                f"A usual day has {usual:,.0f} bars where the session has room for {slots:,}: mu "
+                "and sigma were scaled so that a day keeps its drift and variance."
+            )
+    years = np.diff(history.seconds)[history.rows - 1].sum() / (365.25 * DAY)
+    yearly = len(history.rows) / years
+    if years > 0.5 and abs(yearly / (presence * market.bars_per_year) - 1) > _UNLIKE_A_YEAR:
+        presence = yearly / market.bars_per_year
+        notes.append(
+            f"A year has {yearly:,.0f} bars where the calendar has {market.bars_per_year:,.0f}: mu "
+            "and sigma were scaled so that a year keeps its drift and variance."
+        )
+    return presence
 
 
 def _tick_size(history: History) -> float | None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from bs_feed.calibration.asset import fit_asset
 from bs_feed.calibration.dynamics import MODELS
-from bs_feed.calibration.history import History, load_histories
+from bs_feed.calibration.history import History
+from bs_feed.calibration.loading import load_histories
 from bs_feed.calibration.portfolio import fit_universe
 from bs_feed.calibration.reading.options import Options
 from bs_feed.calibration.timing import find_timing
@@ -35,6 +36,8 @@ def fit(
     volatility: str | None = "long-memory",
     drift: bool = True,
     skew: bool = False,
+    calendar: str | None = None,
+    session: tuple[str, str] | str | None = None,
     **read_options: Any,
 ) -> Market | Universe:
     """A market that behaves like `prices`, or a universe if they hold several assets.
@@ -45,12 +48,22 @@ def fit(
         drift: Keep the history's mean return. It is poorly known; False sets `mu` to 0.
         skew: Fit the law's `skew`, which hands resting orders a small edge, in place of
             `intrabar_leverage`, which does not.
+        calendar: The market's calendar, in place of what the stamps suggest.
+        session: Its hours, likewise.
         read_options: Passed to `read_prices`.
 
     The same prices always give the same market. What was cleaned, dropped or assumed on the way
     gives a `BsFeedWarning`.
     """
-    return fit_in_full(prices, volatility=volatility, drift=drift, skew=skew, **read_options).market
+    return fit_in_full(
+        prices,
+        volatility=volatility,
+        drift=drift,
+        skew=skew,
+        calendar=calendar,
+        session=session,
+        **read_options,
+    ).market
 
 
 def fit_in_full(
@@ -59,11 +72,15 @@ def fit_in_full(
     volatility: str | None = "long-memory",
     drift: bool = True,
     skew: bool = False,
+    calendar: str | None = None,
+    session: tuple[str, str] | str | None = None,
     **read_options: Any,
 ) -> Fit:
     """`fit`, with the clean histories and the notes."""
     options = [field.name for field in dataclasses.fields(Options) if field.init]
-    known_keywords("fit", read_options, ["volatility", "drift", "skew", *options])
+    known_keywords(
+        "fit", read_options, ["volatility", "drift", "skew", "calendar", "session", *options]
+    )
     clustering = _clustering(volatility)
     for name, flag in {"drift": drift, "skew": skew}.items():
         if not isinstance(flag, bool | np.bool_):
@@ -73,7 +90,7 @@ def fit_in_full(
             )
     histories = load_histories(prices, read_options)
     notes: list[str] = []
-    blank = Market(**find_timing(list(histories.values()), notes))
+    blank = Market(**find_timing(list(histories.values()), calendar, session, notes))
     markets = {}
     for name, history in histories.items():
         own = list(history.notes)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bs_feed.calibration.history import History
-from bs_feed.calibration.timing import weekday
+from bs_feed.calibration.history import History, weekday
+from bs_feed.errors import InputError
 from bs_feed.market.arrays import Floats
 from bs_feed.market.clock import Ticks
 from bs_feed.market.interval import DAY
@@ -14,6 +14,7 @@ from bs_feed.market.market import Market
 
 _FEWEST_GAPS = 20
 _BARS_A_BUCKET, _MOST_BUCKETS = 150, 96
+_MOST_OUT_OF_HOURS = 0.25
 _QUIETEST = 0.05
 _MOST_GAP_SHARE = 0.95
 
@@ -35,9 +36,15 @@ def place_in_day(history: History, market: Market) -> Ticks:
         # A day is cut in the middle of its pause, so that early and late bars stay with theirs.
         cut = (opening + closing - DAY) // 2
         paused = (times - cut) // DAY > (before - cut) // DAY
-        elapsed = (times - cut) % DAY + cut - opening
-        on_close = np.median(elapsed[paused]) >= table.interval.seconds if paused.any() else False
-        slots = (elapsed - int(on_close)) // table.interval.seconds
+        of_day = (times - cut) % DAY + cut
+        if np.mean((of_day < opening) | (of_day > closing)) > _MOST_OUT_OF_HOURS:
+            raise InputError(
+                f"Many bars lie outside the hours of {market.session or market.calendar}. Give "
+                "timezone= if the stamps are not in the market's local time, or another session=."
+            )
+        firsts = of_day[paused] if paused.any() else of_day[:1]
+        on_close = np.median(firsts) >= table.slots[1][0]
+        slots = np.searchsorted(table.slots[0], of_day - int(on_close), side="right") - 1
     return Ticks(times, slots.clip(0, len(table.stamps) - 1), paused & (table.gaps_per_day > 0))
 
 

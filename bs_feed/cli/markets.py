@@ -94,6 +94,10 @@ def fit(
         bool, typer.Option("--drift/--no-drift", help="Keep the history's drift, or zero it.")
     ] = True,
     skew: Annotated[bool, typer.Option("--skew", help="Fit a skewed law.")] = False,
+    calendar: Annotated[
+        Text, flag("NAME", "In place of the calendar that the stamps show.")
+    ] = None,
+    session: Annotated[Text, flag("OPEN-CLOSE", "In place of the hours that they show.")] = None,
     symbol: flags.Symbol = None,
     dayfirst: flags.Dayfirst = None,
     decimal: flags.Decimal = None,
@@ -112,7 +116,15 @@ def fit(
 
     source = prices[0] if len(prices) == 1 else prices
     reading = given_for(read_prices, context)
-    assessment = assess(source, volatility=volatility, drift=drift, skew=skew, **reading)
+    assessment = assess(
+        source,
+        volatility=volatility,
+        drift=drift,
+        skew=skew,
+        calendar=calendar,
+        session=session,
+        **reading,
+    )
     if out:  # first, so that Ctrl-C during the simulations loses nothing
         assessment.market.save(out)
     names = [Path(file).name for file in prices]

@@ -27,26 +27,29 @@ QUIETEST_RANGE = 0.1
 
 
 class BarMaker:
-    def __init__(self, market: "Market", unseen: Shocks | None) -> None:
+    def __init__(self, market: "Market", warm_up: Shocks | None) -> None:
         self._market = market
         self._hook = None
-        if market.volatility is not None and unseen is not None:
+        if market.volatility is not None and warm_up is not None:
             law = market._shock_law
-            self._hook = HookRun(market.volatility, market.mu, market.sigma, law, unseen)
+            self._hook = HookRun(market.volatility, market.mu, market.sigma, law, warm_up)
         self.rhythm = Rhythm(market)
         self._direction = _Direction(market.autocorrelation, market.half_life)
         self._walk = PriceWalk(market.start_price, market.tick_size, market.max_move)
         self._volume_mood: float | None = None
 
-    def take(self, shocks: Shocks, ticks: Ticks, effects: Effects | None) -> Bars:
+    def take(
+        self, ticks: Ticks, shocks: Shocks, effects: Effects | None, unseen: Floats | None
+    ) -> Bars:
         market, count = self._market, len(shocks.size)
         sigma, drift = self._hook.take(shocks) if self._hook else (np.full(count, market.sigma), 0)
         rhythm = self.rhythm.scales(ticks)
         sigma = sigma * (rhythm * self._direction.scale)
         if effects:
             sigma *= np.exp(np.minimum(effects.log_volatility, _MOST_LOG_VOLATILITY))
-            sigma *= np.sqrt(effects.halted + 1)
             drift = drift + market.mu * effects.halted + effects.move
+        if unseen is not None:
+            sigma *= np.sqrt(1 + unseen / rhythm**2)
 
         change = self._direction.apply(sigma * shocks.size) + (market.mu + drift)
         least_spread = np.abs(effects.move) / _FORCED_MOVE_SIGMAS if effects else 1e-150

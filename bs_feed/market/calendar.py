@@ -64,6 +64,12 @@ class Timetable:
         days = {"d": 1, "w": self.days_per_year / 52, "mo": self.days_per_year / 12}
         return self.interval.length * days[self.interval.unit]
 
+    def ratio_to(self, other: "Timetable") -> float:
+        """How many times as long a bar is. A week or a month is one on any calendar."""
+        if {self.interval.unit, other.interval.unit} <= {"w", "mo"}:
+            return Timetable(self.interval, other.calendar, None).days_per_bar / other.days_per_bar
+        return self.days_per_bar / other.days_per_bar
+
     @cached_property
     def gaps_per_day(self) -> float:
         """How often the market opens after a pause."""

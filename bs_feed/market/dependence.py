@@ -17,7 +17,7 @@ _ROUNDING = 1e-8
 def check_correlation(field: str, value: Any, names: Sequence[str]) -> Matrix:
     """One number for every pair, or a matrix, labelled or in the order of `names`."""
     count = len(names)
-    if isinstance(value, numbers.Real):
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
         matrix = np.where(np.eye(count), 1.0, float(value))
     else:
         matrix = _as_matrix(field, value, names)

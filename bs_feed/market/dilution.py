@@ -53,6 +53,7 @@ def _dilution(markets: Sequence["Market"], direction: Floats, size: Floats) -> F
     """For each pair, the correlation of returns over that of directions."""
     spreads = np.array([market._shock_law.prior_spreads(_SCORES) for market in markets])
     of_shocks = _mean_products(spreads, size) * _of_rhythms(list(map(Rhythm, markets)), size)
+    of_shocks *= _of_bends(markets, direction) * _of_planted_edges(markets)
     hooks = [market.volatility or LongMemory(fast_std=0, slow_std=0) for market in markets]
     known = [hook for hook in hooks if isinstance(hook, LongMemory)]
     if len(known) == len(hooks):
@@ -84,6 +85,24 @@ def _of_rhythms(rhythms: Sequence[Rhythm], size: Floats) -> Floats:
     firsts = np.array([rhythm.first_scale for rhythm in rhythms])
     after_pause = np.outer(firsts, firsts) * overlap - np.outer(slots[:, 0], slots[:, 0])
     products: Floats = slots @ slots.T + rhythms[0].gaps_per_day * after_pause
+    return products
+
+
+def _of_bends(markets: Sequence["Market"], direction: Floats) -> Floats:
+    from scipy.special import exprel
+
+    bends = [bend.leverage if (bend := market._shock_law.bend) else 0.0 for market in markets]
+    products: Floats = exprel(np.outer(bends, bends) * direction)
+    return products
+
+
+def _of_planted_edges(markets: Sequence["Market"]) -> Floats:
+    """Each filters the shocks in its own way; compare the filters frequency by frequency."""
+    lag = np.exp(-1j * np.pi * (np.arange(512) + 0.5) / 512)
+    echo = np.array([[market.autocorrelation] for market in markets])
+    kept = np.array([[0.5 ** (1 / (market.half_life or math.inf))] for market in markets])
+    response = (1 - lag) / ((1 - kept * lag) * (1 - echo * lag))
+    products: Floats = (response @ response.conj().T).real
     return products
 
 

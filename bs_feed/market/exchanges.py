@@ -40,14 +40,15 @@ class Exchange:
 def find_exchange(code: str, built_in: tuple[str, ...]) -> Exchange:
     library = _library(code, built_in)
     names = library.get_calendar_names()
-    if code.upper() not in names:
+    name = next((name for name in names if name.upper() == code.upper()), None)
+    if name is None:
         raise InputError(f"calendar={code!r} is unknown. {suggest(code, [*built_in, *names])}")
-    calendar = library.get_calendar(code.upper())
+    calendar = library.get_calendar(name)
     first = max(_RULES_HOLD[0], _date(calendar.bound_min(), dt.date.min))
     last = min(_RULES_HOLD[1], _date(calendar.bound_max(), dt.date.max))
     starts, ends = calendar.break_start_times, calendar.break_end_times
     return Exchange(
-        code=code.upper(),
+        code=name,
         hours=(calendar.open_times[-1][1], calendar.close_times[-1][1]),
         lunch=(starts[-1][1], ends[-1][1]) if starts and starts[-1][1] else None,
         known=range((first - _EPOCH).days, (last - _EPOCH).days + 1),

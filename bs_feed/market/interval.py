@@ -42,7 +42,10 @@ class Interval(NamedTuple):
 
 def parse_interval(value: object) -> Interval:
     mend = 'Use one from "1s" to "1mo", such as "5m", "1h", "1d" or "1w".'
-    text = f"{value.total_seconds():.10g}s" if isinstance(value, dt.timedelta) else value
+    text = value
+    if isinstance(value, dt.timedelta):
+        weeks = value / dt.timedelta(weeks=1)
+        text = f"{weeks:.0f}w" if weeks.is_integer() else f"{value.total_seconds():.10g}s"
     if not isinstance(text, str):
         raise InputTypeError(f"interval must be text, not {value!r}. {mend}")
     match = re.fullmatch(r"\s*([0-9]{0,9})\s*([a-zA-Z]+)\s*", text)

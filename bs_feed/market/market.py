@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self, cast
 
-from bs_feed.errors import InputError, InputTypeError
+from bs_feed.errors import InputError, InputTypeError, warn
 from bs_feed.market.calendar import Timetable, parse_calendar, timetable
 from bs_feed.market.checks import known_keywords, number, suggest, whole
 from bs_feed.market.description import Description
@@ -69,7 +69,8 @@ class Market(Description):
     model_version: int = MODEL_VERSION
 
     def __post_init__(self) -> None:
-        if whole("model_version", self.model_version, least=1) > MODEL_VERSION:
+        self._set("model_version", whole("model_version", self.model_version, least=1))
+        if self.model_version > MODEL_VERSION:
             raise InputError(
                 f"model_version={self.model_version} is newer than this bs-feed, which knows "
                 f"versions up to {MODEL_VERSION}. Upgrade bs-feed."
@@ -117,8 +118,13 @@ class Market(Description):
         timing = ("interval", "calendar", "session")
         if any(name in changes for name in timing):
             after = Market(**{name: changes.get(name, getattr(self, name)) for name in timing})
-            ratio = after._timetable.days_per_bar / self._timetable.days_per_bar
+            ratio = after._timetable.ratio_to(self._timetable)
             if ratio != 1:
+                if self.max_move is not None and "max_move" not in changes:
+                    warn(
+                        f"max_move={self.max_move:g} now limits each {after.interval} bar, not "
+                        f"each {self.interval} one. Give max_move too, to say what you mean."
+                    )
                 changes = self._rescaled(ratio) | changes
         return dataclasses.replace(self, **changes)
 

@@ -95,18 +95,20 @@ class MarketPath:
         return iter(lambda: self.frames(block), None)
 
     def _block(self, count: int) -> list[Bars]:
-        ticks, shared = self._timeline.take(self._bar, count)
+        ticks, shared, skipped = self._timeline.take(self._bar, count)
         effects = [self._effects(asset, ticks, shared) for asset in range(len(self._makers))]
-        gap_shares = [
-            partial(maker.rhythm.gap_shares, ticks, shared.halted if shared else None)
+        unseen = [
+            maker.rhythm.unseen(skipped, shared.halted) if shared and skipped else None
             for maker in self._makers
+        ]
+        gap_shares = [
+            partial(maker.rhythm.gap_shares, ticks, variance)
+            for maker, variance in zip(self._makers, unseen, strict=True)
         ]
         shocks = self._shocks.take(count, gap_shares)
         self._bar += count
-        return [
-            maker.take(own_shocks, ticks, own_effects)
-            for maker, own_shocks, own_effects in zip(self._makers, shocks, effects, strict=True)
-        ]
+        parts = zip(self._makers, shocks, effects, unseen, strict=True)
+        return [maker.take(ticks, drawn, hit, halt) for maker, drawn, hit, halt in parts]
 
     def _effects(self, asset: int, ticks: Ticks, shared: Effects | None) -> Effects | None:
         if shared and self._weights:

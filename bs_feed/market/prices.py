@@ -15,8 +15,8 @@ LOWEST, HIGHEST = 1e-100, 1e100
 class PriceWalk:
     def __init__(self, start: float, tick_size: float | None, max_move: float | None) -> None:
         self._start, self._tick, self._max_move = start, tick_size, max_move
-        self._lowest = tick_size or LOWEST
-        self._floor, self._ceiling = math.log(self._lowest / start), math.log(HIGHEST / start)
+        self._floor, self._ceiling = math.log(LOWEST / start), math.log(HIGHEST / start)
+        self._lift = 0.0
         self._level = 0.0
         self._warned = False
 
@@ -29,6 +29,8 @@ class PriceWalk:
             moves.clip(math.log1p(-self._max_move), math.log1p(self._max_move), out=moves)
         closes = np.concatenate([[self._level], moves[3]]).cumsum()
         self._level = float(closes[-1])
+        if self._tick is not None:
+            closes = self._held_above(math.log(self._tick / self._start), closes)
         moves += closes[:-1]
         if moves[2].min() < self._floor or moves[1].max() > self._ceiling:
             self._mirror(moves)
@@ -39,12 +41,23 @@ class PriceWalk:
         np.minimum(lows, np.minimum(opens, closes), out=lows)
         return prices if self._tick is None else _round_to_tick(prices, self._tick)
 
+    def _held_above(self, floor: float, closes: Floats) -> Floats:
+        """A price of one tick cannot fall, and what it would have lost is forgotten."""
+        lifts = np.maximum.accumulate(np.maximum(floor - closes, self._lift))
+        if lifts[-1] and not self._lift:
+            warn(
+                f"The price fell to one tick ({self._tick:g}), below which it cannot go. "
+                "Raise start_price or lower tick_size."
+            )
+        self._lift = float(lifts[-1])
+        return closes + lifts
+
     def _mirror(self, levels: Floats) -> None:
         """Fold log prices back at the bounds: moves keep their size and change their sign."""
         if not self._warned:
             self._warned = True
             warn(
-                f"The price reached a far bound ({self._lowest:g} or {HIGHEST:g}). It is mirrored "
+                f"The price reached a far bound ({LOWEST:g} or {HIGHEST:g}). It is mirrored "
                 "there, so moves keep their size but run the other way, drift included. "
                 "To stay within the bounds, bring mu nearer to 0 or take fewer bars."
             )

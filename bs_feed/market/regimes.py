@@ -53,7 +53,8 @@ class Regimes(BuiltInHook):
             raise InputError(
                 f"states must name at least two states, not {self.states!r}. Try {_EXAMPLE}."
             )
-        self._set("states", {str(name): self._checked(name) for name in self.states})
+        self._set("states", {str(name): state for name, state in self.states.items()})
+        self._set("states", {name: self._checked(name) for name in self.states})
         reachable = np.linalg.matrix_power(
             np.eye(len(self.states)) + self._odds(), len(self.states)
         )
@@ -112,10 +113,11 @@ class Regimes(BuiltInHook):
             )
         known_keywords(f"The state {name!r}", state, ["volatility", "bars", "drift", "next"])
         others = [other for other in self.states if other != name]
-        odds = state.get("next") or dict.fromkeys(others, 1.0)
-        if not isinstance(odds, Mapping):
-            odds = {odds: 1.0}
-        known_keywords(f'"next" of the state {name!r}', odds, map(str, others))
+        odds = state.get("next", dict.fromkeys(others, 1.0))
+        if not isinstance(odds, Mapping) or not odds:
+            odds = {str(odds): 1.0}
+        odds = {str(to): weight for to, weight in odds.items()}
+        known_keywords(f'"next" of the state {name!r}', odds, others)
         return {
             "volatility": number(f"volatility of {name!r}", state["volatility"], above=0),
             "bars": number(f"bars of {name!r}", state["bars"], least=1),

@@ -51,8 +51,17 @@ class Rhythm:
             return np.zeros(len(levels))
         return gap_shares(self.first_share, self._spread, levels)
 
-    def gap_shares(self, ticks: Ticks, halted: Ints | None, levels: Ints) -> Floats:
+    def unseen(self, skipped: Ticks, halted: Ints) -> Floats:
+        """The variance that passes in the halt before each bar, in units of sigma squared."""
+        variances = np.broadcast_to(np.square(self.scales(skipped)), len(skipped.time))
+        return np.bincount(
+            np.repeat(np.arange(len(halted)), halted), variances, len(halted)
+        ).astype(float)
+
+    def gap_shares(self, ticks: Ticks, unseen: Floats | None, levels: Ints) -> Floats:
         shares = self.first_shares(levels)
         if self._intraday or self.gaps_per_day < 1:
             shares *= ticks.after_pause
-        return shares if halted is None else (halted + shares) / (halted + 1)
+        if unseen is not None:
+            shares += (1 - shares) * unseen / (unseen + np.square(self.scales(ticks)))
+        return shares

@@ -83,14 +83,17 @@ class Timeline:
     clock: Clock
     events: EventTrack
 
-    def take(self, first_bar: int, count: int) -> tuple[Ticks, Effects | None]:
+    def take(self, first_bar: int, count: int) -> tuple[Ticks, Effects | None, Ticks | None]:
+        """The ticks of the next bars, what events do to them, and the ticks that halts skip."""
         # A halt moves every later date to another bar, so dates are placed one at a time.
         while True:
             effects = self.events.effects(first_bar, count)
             halted = int(effects.halted.sum()) if effects else 0
-            ticks = self.clock.peek(count + halted)
+            ticks, skipped = self.clock.peek(count + halted), None
             if effects and halted:
-                ticks = ticks.pick(np.arange(count) + effects.halted.cumsum())
+                seen = np.zeros(count + halted, bool)
+                seen[np.arange(count) + effects.halted.cumsum()] = True
+                ticks, skipped = ticks.pick(seen), ticks.pick(~seen)
             if not self.events.place_next_date(first_bar, ticks.time):
                 self.clock.advance(count + halted)
-                return ticks, effects
+                return ticks, effects, skipped

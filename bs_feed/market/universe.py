@@ -17,6 +17,7 @@ from bs_feed.market.dilution import undiluted
 from bs_feed.market.events import Event, Halt, check_events
 from bs_feed.market.files import PathLike
 from bs_feed.market.joint import JointSource, Mixing
+from bs_feed.market.lead import choose_lead
 from bs_feed.market.market import Market
 from bs_feed.market.path import MarketPath
 from bs_feed.market.randomness import resolve_seed
@@ -27,7 +28,10 @@ if TYPE_CHECKING:
 _CLOCK = ("interval", "calendar", "session", "start")
 # Even unrelated assets are turbulent at much the same times.
 _LEAST_VOLATILITY_CORRELATION = 0.6
-_CLEARLY_MORE_CENTRAL = 0.5
+_KEEPS_A_DAY = (
+    " That keeps a day's mu and sigma, so a year's change with its days. To keep a year's, fit the "
+    "assets together."
+)
 _WORTH_A_WARNING = 0.05
 
 
@@ -58,7 +62,9 @@ class Universe(Description):
             matrix = check_correlation("volatility_correlation", self.volatility_correlation, names)
             self._set("volatility_correlation", matrix)
         self._number("contagion", least=0, most=1)
-        self._set("lead", self.lead or names[_central(np.array(self.correlation))])
+        if not self.lead:
+            lead = choose_lead(list(self.markets.values()), np.array(self.correlation))
+            self._set("lead", names[lead])
         if self.lead not in names:
             raise InputError(f"lead={self.lead!r} is no market. {suggest(str(self.lead), names)}")
         self._set("events", check_events(self.events, self._lead_market.start))
@@ -107,9 +113,8 @@ class Universe(Description):
         markets = _checked_markets(own.get("markets", self.markets))
         own["markets"] = {name: market.replace(**each) for name, market in markets.items()}
         kept = self._kept_for(list(markets))
-        ratio = (
-            next(iter(own["markets"].values()))._timetable.days_per_bar
-            / self._lead_market._timetable.days_per_bar
+        ratio = next(iter(own["markets"].values()))._timetable.ratio_to(
+            self._lead_market._timetable
         )
         kept["events"] = [event._rescaled(ratio) for event in self.events]
         return dataclasses.replace(self, **kept | own)
@@ -178,12 +183,6 @@ class Universe(Description):
         return MarketPath(self.markets, shocks, self.events, weights, seed, path)
 
 
-def _central(correlation: Floats) -> int:
-    """The first market, unless another clearly has more of the rest moving with it."""
-    following = correlation.clip(0).sum(axis=1).round(9)
-    return int(following.argmax()) if following.max() > following[0] + _CLEARLY_MORE_CENTRAL else 0
-
-
 def _checked_markets(given: object) -> dict[str, Market]:
     from bs_feed.market.sources import resolve
 
@@ -195,7 +194,7 @@ def _checked_markets(given: object) -> dict[str, Market]:
     markets: dict[str, Market] = {}
     for name, entry in given.items():
         market = resolve(entry)
-        if not isinstance(name, str) or not name or not isinstance(market, Market):
+        if not isinstance(name, str) or not name or entry is None or not isinstance(market, Market):
             raise InputTypeError(f"markets[{name!r}] must be one Market, under a name of text.")
         if any(isinstance(event, Halt) for event in market.events):
             raise InputError(
@@ -208,6 +207,7 @@ def _checked_markets(given: object) -> dict[str, Market]:
                 raise InputError(
                     f"The market {name!r} has {setting}={getattr(market, setting)!r}, but those "
                     f"before it have {shared!r}. Use market.replace({setting}={shared!r})."
+                    + (_KEEPS_A_DAY if setting == "calendar" else "")
                 )
         markets[name] = market
     return markets

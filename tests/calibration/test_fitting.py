@@ -180,3 +180,53 @@ WALK = Market().generate(100, seed=12)["close"].to_numpy()
 def test_what_cannot_be_fitted_is_refused(prices, options, error, words):
     with pytest.raises(error, match=words):
         fit(prices, **options)
+
+
+def yearly(market):
+    return market.sigma * market.bars_per_year**0.5
+
+
+def test_two_bars_a_day_are_intraday():
+    true = Market(a=5, interval="4h", calendar="XNYS", start="2021-01-04")
+    assert yearly(quick_fit(true.generate(1500, seed=13))) == pytest.approx(yearly(true), rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("calendar", "kept"), [("weekdays", 0.6), ("weekdays", 0.8), ("24/7", 0.7)]
+)
+@pytest.mark.filterwarnings("ignore:Opens are stale")
+def test_a_year_keeps_its_variance_when_days_are_missing(calendar, kept):
+    bars = Market(a=5, calendar=calendar).generate(6000, seed=14)
+    with pytest.warns(BsFeedWarning, match="a year keeps its drift and variance"):
+        fitted = quick_fit(bars[np.random.default_rng(14).random(len(bars)) < kept])
+    years = (bars.index[-1] - bars.index[0]).days / 365.25
+    assert fitted.interval == "1d"
+    assert yearly(fitted) == pytest.approx(0.01 * (len(bars) / years) ** 0.5, rel=0.05)
+
+
+def test_sunday_evenings_are_joined_to_mondays():
+    hours = Market(a=5, interval="1h", calendar="24/5").generate(24 * 1500, seed=15)
+    parts = {"open": "first", "high": "max", "low": "min", "close": "last", "volume": "sum"}
+    days = hours.shift(freq="-3h").resample("D").agg(parts).dropna()
+    with pytest.warns(BsFeedWarning, match="300 Sunday bars were joined"):
+        fitted = quick_fit(days)
+    assert fitted.calendar == "24/5"
+    assert fitted.sigma == pytest.approx(0.01, rel=0.07)
+    assert fitted.gap_share > 0.1
+
+
+def test_a_few_hours_are_not_taken_for_a_session():
+    bars = Market(a=5, interval="1m", calendar="24/7").generate(300, seed=16)
+    with pytest.warns(BsFeedWarning, match="too short to show when the market closes"):
+        assert quick_fit(bars).session is None
+    assert quick_fit(bars, calendar="crypto").bars_per_year == pytest.approx(365 * 1440)
+
+
+def test_an_exchange_s_calendar_keeps_its_lunch_and_checks_the_hours():
+    true = Market(a=5, interval="5m", calendar="XSHG", start="2023-03-01")
+    bars = true.generate(48 * 200, seed=17)
+    fitted = quick_fit(bars, calendar="XSHG")
+    assert fitted.bars_per_year == true.bars_per_year
+    assert fitted.sigma == pytest.approx(true.sigma, rel=0.05)
+    with pytest.raises(InputError, match="outside the hours of XSHG"):
+        quick_fit(bars.shift(freq="-8h"), calendar="XSHG")

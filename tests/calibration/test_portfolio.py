@@ -69,3 +69,13 @@ def test_six_real_funds_keep_their_dependence_on_spy():
     ).pairs
     assert (pairs["correlation"] - pairs["correlation_simulated"]).abs().max() < 0.05
     assert_dependence_is_real(pairs.loc["spy"])
+
+
+def test_intraday_clocks_in_two_zones_are_refused_until_one_is_named():
+    hourly = TRUE.replace(interval="1h", calendar="24/7").generate(3000, seed=5)
+    prices = {name: bars.tz_localize("UTC") for name, bars in hourly.items()}
+    prices["y"] = prices["y"].tz_convert("Asia/Tokyo")
+    with pytest.raises(InputError, match=r"set 540 minutes back.*timezone="):
+        fit(prices, volatility="none")
+    fitted = fit(prices, volatility="none", timezone="UTC")
+    assert fitted.correlation[0][1] == pytest.approx(0.5, abs=0.07)

@@ -5,6 +5,7 @@ from scipy import stats
 
 from bs_feed import (
     BearMarket,
+    BsFeedWarning,
     Crash,
     FlashCrash,
     Gap,
@@ -15,6 +16,7 @@ from bs_feed import (
     Market,
     VolatilitySpike,
 )
+from bs_feed.market.sources import open_path
 from tests.market.helpers import assert_valid, returns, z_score
 
 KINDS = [Gap, Crash, FlashCrash, VolatilitySpike, Halt, BearMarket]
@@ -127,3 +129,19 @@ def test_one_more_event_leaves_the_others_times_alone():
 def test_bad_events_are_refused(make, error, words):
     with pytest.raises(error, match=words):
         make()
+
+
+@pytest.mark.parametrize(
+    ("at", "bars", "days"),
+    [(78, 390, 5.2 + 0.8 / 78), (76, 5, 0.2 + 6 * 0.8 / 78), (9, 5, 4.8 / 78)],
+)
+def test_an_intraday_halt_reopens_with_the_variance_of_the_bars_and_nights_in_it(at, bars, days):
+    market = Market(interval="5m", events=[Halt(at=at, bars=bars)])
+    assert open_path(market, 1, 0).take(100)[""].sigma[at] == pytest.approx(0.01 * days**0.5)
+
+
+def test_a_crash_is_still_a_fall_after_the_price_has_touched_one_tick():
+    events = [Gap(at=5, size=-0.999), Gap(at=10, size=99), Crash(at=15, drop=0.5)]
+    with pytest.warns(BsFeedWarning, match="one tick"):
+        bars = Market(sigma=1e-6, start_price=1, tick_size=0.01, events=events).generate(16, seed=1)
+    assert list(bars["close"].iloc[[4, 5, 10, 15]]) == [1, 0.01, 1, 0.5]

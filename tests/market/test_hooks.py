@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from bs_feed import BlackSwan, Garch, InputError, InputTypeError, LongMemory, Market, Regimes
-from bs_feed.market.hooks import Past
+from bs_feed.market.hooks import Past, hook_name
 from bs_feed.market.sources import open_path
 from tests.market.helpers import batch_z_score, returns, z_score
 
@@ -23,14 +23,16 @@ def random_past(count):
     return Past(shock, shock, np.array(noise))
 
 
-@pytest.mark.parametrize("hook", [*BUILT_IN, lambda last, sigma: 0.005 + 0.5 * abs(last)], ids=str)
+@pytest.mark.parametrize(
+    "hook", [*BUILT_IN, lambda last, sigma: 0.005 + 0.5 * abs(last)], ids=hook_name
+)
 def test_a_hook_leaves_the_shocks_as_they_were(hook):
     _, plain = sigmas_and_shocks(Market(), 3000)
     _, hooked = sigmas_and_shocks(Market(volatility=hook), 3000)
     np.testing.assert_allclose(hooked, plain, atol=1e-9)
 
 
-@pytest.mark.parametrize("hook", BUILT_IN, ids=str)
+@pytest.mark.parametrize("hook", BUILT_IN, ids=hook_name)
 @pytest.mark.parametrize(
     "shape", [{}, {"intrabar_leverage": 0.2, "normal_share": 0.4}, {"skew": -0.3}]
 )
@@ -40,7 +42,7 @@ def test_sigma_stays_the_long_run_standard_deviation(hook, shape):
     assert abs(batch_z_score(sigmas**2, 1.25e-6)) > 4
 
 
-@pytest.mark.parametrize("hook", BUILT_IN, ids=str)
+@pytest.mark.parametrize("hook", BUILT_IN, ids=hook_name)
 def test_the_first_bar_starts_from_the_stationary_state(hook):
     market = Market(volatility=hook)
     firsts = [sigmas_and_shocks(market, 1, path=path)[0][0] for path in range(1000)]
@@ -48,7 +50,7 @@ def test_the_first_bar_starts_from_the_stationary_state(hook):
     assert stats.ks_2samp(firsts, later).pvalue > 0.001
 
 
-@pytest.mark.parametrize("hook", BUILT_IN, ids=str)
+@pytest.mark.parametrize("hook", BUILT_IN, ids=hook_name)
 def test_sizes_cluster_and_direction_does_not(hook):
     sample = returns(Market(volatility=hook).generate(100_000, seed=2))
     assert stats.spearmanr(abs(sample[:-5]), abs(sample[5:])).statistic > 10 / np.sqrt(len(sample))

@@ -172,6 +172,7 @@ def test_a_rescaled_hook_clusters_as_long_in_days(hook):
         ("1 Day", "1d"),
         ("24h", "1d"),
         ("1wk", "1w"),
+        (dt.timedelta(weeks=2), "2w"),
         (dt.timedelta(minutes=5), "5m"),
     ],
 )
@@ -195,3 +196,13 @@ def test_intervals_have_one_spelling(given, stored):
 def test_bad_timing_is_refused(fields, words):
     with pytest.raises(InputError, match=words):
         Market(**fields)
+
+
+@pytest.mark.parametrize("interval", ["1d", "1w", "1mo"])
+def test_another_calendar_leaves_a_bar_s_sigma_alone(interval):
+    assert Market(interval=interval, sigma=0.03).replace(calendar="24/7").sigma == 0.03
+
+
+def test_another_interval_warns_that_the_circuit_breaker_is_a_bar_s():
+    with pytest.warns(BsFeedWarning, match="now limits each 5m bar"):
+        Market(max_move=0.07).replace(interval="5m")

@@ -83,6 +83,8 @@ def test_gaps_ranges_and_volumes_are_related(long_run):
     ("first", "second", "tolerance"),
     [
         ({}, {}, 0.0),
+        ({"autocorrelation": 0.3}, {"half_life": 5}, 0.0),
+        ({"intrabar_leverage": 0.4}, {"intrabar_leverage": -0.4}, 0.005),
         ({"gap_share": 0.5}, {"a": 20, "gap_share": 0.0}, 0.0),
         ({"interval": "1h", "profile": (3, 1)}, {"interval": "1h", "gap_share": 0.5}, 0.0),
         ({"volatility": LongMemory()}, {"volatility": LongMemory(slow_std=0.2)}, 0.005),
@@ -125,7 +127,7 @@ def test_the_stream_is_the_same_whatever_the_block(block):
 
 def test_shared_events_hit_by_beta_and_own_events_hit_one():
     markets = UNLIKE | {"y": Market(sigma=2 * SIGMA)}
-    plain = Universe(markets, MATRIX)
+    plain = Universe(markets, MATRIX, lead="x")
     own = markets | {"z": markets["z"].replace(events=[Gap(at="2000-02-01", size=0.5)])}
     hit = plain.replace(markets=own, events=[Gap(at=10, size=-0.2)])
     before, after = plain.generate(40, seed=6), hit.generate(40, seed=6)
@@ -133,10 +135,15 @@ def test_shared_events_hit_by_beta_and_own_events_hit_one():
     assert moved == pytest.approx([0.8, 0.8 ** (0.5 * 2), 1.5 * 0.8**-0.4])
 
 
-def test_the_lead_is_the_first_unless_another_is_clearly_central():
-    assert Universe.preset("stocks-bonds-gold").lead == "stocks"
-    matrix = [[1, 0, 0.1], [0, 1, 0.8], [0.1, 0.8, 1]]
-    assert Universe(dict.fromkeys("abc", Market()), matrix).lead == "c"
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+@pytest.mark.parametrize("fitted", [True, False])
+def test_a_crash_begins_in_stocks_whatever_the_order(order, fitted):
+    preset = Universe.preset("stocks-bonds-gold")
+    names = [list(preset.markets)[i] for i in order]
+    markets = {
+        n: preset.markets[n] if fitted else Market(sigma=preset.markets[n].sigma) for n in names
+    }
+    assert Universe(markets, np.array(preset.correlation)[np.ix_(order, order)]).lead == "stocks"
 
 
 def test_labels_put_a_matrix_in_order_and_replace_keeps_it_with_its_markets():

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bs_feed.calibration.fitting import fit_in_full
-from bs_feed.calibration.history import History, load_histories
+from bs_feed.calibration.history import History
+from bs_feed.calibration.loading import load_histories
 from bs_feed.errors import InputError, warn
 from bs_feed.harness.runs.markets import NamedMarket, open_market
-from bs_feed.harness.scenarios.stage import Source, Stage, markets_of, quietly
+from bs_feed.harness.scenarios.stage import Source, Stage, has_own_hook, markets_of, quietly
 from bs_feed.harness.workers.job import Job
 from bs_feed.harness.workers.messages import Task
 from bs_feed.market.arrays import Flags, Ints
@@ -57,10 +58,10 @@ class RealPrices(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LuckJob(Job):
-    """Its scenario `REAL` is the real prices. In any other, paths end where the real ones do.
+    """Its scenario `REAL` is the real prices. Any other's paths have their return and volatility.
 
-    With the same total return on every path, merely being invested counts for nothing, and
-    the error in the fitted drift cannot bias the test.
+    So merely being invested counts for nothing, and the errors in the fitted drift and sigma
+    cannot bias the test.
     """
 
     assets: dict[str, Asset]
@@ -72,10 +73,9 @@ class LuckJob(Job):
         if task.scenario == REAL:
             return {name: asset.as_seen(asset.bars) for name, asset in self.assets.items()}
         free = open_path(self.market, self.seed, task.path).take(self.bars)
-        # The drift is changed, not the prices, so that gaps and ranges take their share of it.
         tied = {
-            name: one.replace(mu=one.mu + _drift(self.assets[name].bars) - _drift(free[name]))
-            for name, one in markets_of(self.market).items()
+            name: _tied(market, free[name], self.assets[name].bars)
+            for name, market in markets_of(self.market).items()
         }
         path = open_path(_rebuilt(self.market, tied), self.seed, task.path).take(self.bars)
         return {name: asset.as_seen(path[name]) for name, asset in self.assets.items()}
@@ -140,6 +140,18 @@ def _without_edge(market: Market, asset: Asset) -> Market:
     )
 
 
+def _tied(market: Market, free: Bars, real: Bars) -> Market:
+    """The market whose path, on the random numbers of `free`, has the moments of `real`.
+
+    Changing the market, not the prices, lets gaps and ranges take their share of the change.
+    """
+    # A user's hook sets the volatility itself.
+    scale = 1.0 if has_own_hook(market) else _spread(real) / _spread(free)
+    return market.replace(
+        mu=_drift(real) - scale * (_drift(free) - market.mu), sigma=scale * market.sigma
+    )
+
+
 def _rebuilt(source: Source, markets: dict[str, Market]) -> Source:
     if isinstance(source, Market):
         return markets[""]
@@ -149,6 +161,10 @@ def _rebuilt(source: Source, markets: dict[str, Market]) -> Source:
 
 def _drift(bars: Bars) -> float:
     return math.log(bars.close[-1] / bars.close[0]) / (len(bars.close) - 1)
+
+
+def _spread(bars: Bars) -> float:
+    return float(np.diff(np.log(bars.close)).std())
 
 
 def _names(assets: Mapping[str, object]) -> str:
