@@ -208,8 +208,8 @@ def _findings(result: LuckResult) -> list[str]:
     sentences = [
         f"{verdict}: p = {result.p_value:.2g}.",
         f"On {result.prices}, {who} has a {metric.label} of {metric.format(result.score)}. "
-        f"{result.matched} of {paths} markets with the same total return and no edge gave "
-        f"{'some set ' if sets > 1 else ''}as much.",
+        f"{result.matched} of {paths} markets with the same return and volatility and no edge "
+        f"gave {'some set ' if sets > 1 else ''}as much.",
     ]
     if sets > 1:
         sentences.append(

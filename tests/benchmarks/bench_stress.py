@@ -8,7 +8,7 @@ import time
 
 from bs_feed import stress
 
-PATHS, BARS = 100, 2520
+PATHS, BARS, PAIRS = 100, 2520, 5
 
 
 def measure(paths, bars, jobs):
@@ -40,12 +40,11 @@ def measure_afresh(paths, bars, jobs):
 
 
 def main():
-    one, two = (measure_afresh(400, BARS, jobs) for jobs in (1, 2))
-    print(
-        f"400 paths of {BARS:,} bars: {one['whole']:.1f} s on one core, {two['whole']:.1f} on two"
-    )
-    print(f"  two cores against one, the whole call: {one['whole'] / two['whole']:.2f}x")
-    print(f"  leaving out the start of the workers:  {one['running'] / two['running']:.2f}x")
+    pairs = [[measure_afresh(400, BARS, jobs) for jobs in (1, 2)] for _ in range(PAIRS)]
+    print(f"Two cores against one, 400 paths of {BARS:,} bars, median of {PAIRS} pairs:")
+    for key, name in (("whole", "the whole call"), ("running", "once the workers have started")):
+        ratios = sorted(one[key] / two[key] for one, two in pairs)
+        print(f"  {name}: {ratios[PAIRS // 2]:.2f}x ({ratios[0]:.2f} to {ratios[-1]:.2f})")
 
     print(f"Against {PATHS} paths of {BARS:,} bars, on two cores:")
     usual = measure_afresh(PATHS, BARS, 2)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bs_feed import BsFeedWarning, Crash, InputError, LongMemory, Market, Regimes, Universe
+from bs_feed import BsFeedWarning, Crash, Garch, InputError, LongMemory, Market, Regimes, Universe
 from bs_feed.harness import StrategyError, luck_test
 from bs_feed.harness.backtest import Account
 from bs_feed.harness.runs.history import REAL, LuckJob, open_history
@@ -95,6 +95,14 @@ def test_null_paths_lose_every_edge_and_end_where_the_prices_do():
     moves = np.diff(np.log(closes))
     assert abs(np.corrcoef(moves[1:], moves[:-1])[0, 1]) < 3 / np.sqrt(len(moves))
     assert (job.market.skew, job.market.half_life, job.market.events) == (0, None, ())
+
+
+@pytest.mark.parametrize("hook", [None, Garch(), LongMemory(), Regimes()])
+def test_a_null_path_has_the_real_return_and_volatility_whatever_the_fit_says(hook):
+    job = job_for(Market(sigma=0.03).generate(200, seed=4), Market(volatility=hook))
+    real, null = (np.diff(np.log(job.prices(Task(s, 0, 0))[""].close)) for s in (REAL, "null"))
+    assert (null.mean(), null.std()) == pytest.approx((real.mean(), real.std()))
+    assert abs(np.corrcoef(real, null)[0, 1]) < 0.3
 
 
 def test_drifting_regimes_are_an_edge_too():
