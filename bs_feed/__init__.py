@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from bs_feed.calibration.fitting import fit
     from bs_feed.calibration.reading import read_prices
     from bs_feed.errors import BsFeedError, BsFeedWarning, InputError, InputTypeError
-    from bs_feed.feed import BlackSwanFeed, add_feeds, run_endless
+    from bs_feed.feed.black_swan import BlackSwanFeed
+    from bs_feed.feed.endless import run_endless
+    from bs_feed.feed.portfolio import add_feeds
     from bs_feed.harness.breaking import find_break
     from bs_feed.harness.errors import RequirementError, StrategyError
     from bs_feed.harness.luck import luck_test
@@ -62,7 +64,9 @@ _HOMES = {
     "calibration.fitting": ("fit",),
     "calibration.reading": ("read_prices",),
     "errors": ("BsFeedError", "BsFeedWarning", "InputError", "InputTypeError"),
-    "feed": ("BlackSwanFeed", "add_feeds", "run_endless"),
+    "feed.black_swan": ("BlackSwanFeed",),
+    "feed.endless": ("run_endless",),
+    "feed.portfolio": ("add_feeds",),
     "harness.breaking": ("find_break",),
     "harness.errors": ("RequirementError", "StrategyError"),
     "harness.luck": ("luck_test",),

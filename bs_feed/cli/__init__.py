@@ -3,6 +3,7 @@
 Each command imports its work only when it runs, so that the help appears at once.
 """
 
+import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Annotated
@@ -10,7 +11,8 @@ from typing import Annotated
 import typer
 
 from bs_feed.cli import backtests, markets
-from bs_feed.cli.endings import guarded
+from bs_feed.cli.endings import BAD_INPUT, guarded
+from bs_feed.cli.streams import tell
 
 _EXAMPLES = """\b
 Try:
@@ -61,6 +63,12 @@ def _top(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, by default with `sys.argv`, and return its exit status."""
+    words = sys.argv[1:] if arguments is None else arguments
+    if sum(word.partition("=")[0] == "--market" for word in words) > 1:
+        tell(
+            'Error: Give --market once. For several assets: "bs-feed fit A.csv B.csv -o both.json".'
+        )
+        return BAD_INPUT
     try:
         app(arguments, prog_name="bs-feed")
     except SystemExit as end:

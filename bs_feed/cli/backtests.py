@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bs_feed import harness
+import bs_feed
 from bs_feed.cli import flags
 from bs_feed.cli.endings import FAILED, PASSED
 from bs_feed.cli.flags import flag, given_for
@@ -31,6 +31,7 @@ def stress(
     context: typer.Context,
     strategy: flags.Strategy,
     market: flags.Market = None,
+    interval: flags.Interval = None,
     param: flags.ParamOrGrid = None,
     scenarios: Annotated[list[str] | None, flag("NAMES", _SCENARIOS)] = None,
     require: Annotated[list[str] | None, flags.REQUIRE] = None,
@@ -58,12 +59,12 @@ def stress(
     """Run a strategy over many paths of many scenarios."""
     outputs = {"--report": report, "--csv": csv}
     check_outputs(outputs, inputs=[strategy, market, setup], run=out)
-    arguments = given_for(harness.stress, context) | _params(param, sweeps=True)
+    arguments = given_for(bs_feed.stress, context) | _params(param, sweeps=True)
     arguments["scenarios"] = ",".join(scenarios) if scenarios else None
     try:
         with _prints_aside():
-            result = harness.stress(strategy, **arguments)
-    except harness.RequirementError as error:
+            result = bs_feed.stress(strategy, **arguments)
+    except bs_feed.RequirementError as error:
         result = error.result
     except KeyboardInterrupt as stop:
         if out:
@@ -80,6 +81,7 @@ def replay(
     scenario: Annotated[str, flag("NAME", "The path's scenario.")] = "baseline",
     path: flags.PathNumber = 0,
     market: flags.Market = None,
+    interval: flags.Interval = None,
     param: flags.Param = None,
     bars: flags.Bars = defaults.BARS,
     cash: flags.Cash = defaults.CASH,
@@ -99,7 +101,7 @@ def replay(
     from bs_feed.report.terminal.replay import draw_replay
 
     with _prints_aside() if as_json else contextlib.nullcontext():
-        played = harness.replay(strategy, **given_for(harness.replay, context), **_params(param))
+        played = bs_feed.replay(strategy, **given_for(bs_feed.replay, context), **_params(param))
     show(played, draw_replay, as_json=as_json)
     if csv:
         played.to_csv(csv)
@@ -122,6 +124,7 @@ def find_break(
         list[str] | None, flag("NAMES", f"What to turn up. By default {','.join(defaults.DIALS)}.")
     ] = None,
     market: flags.Market = None,
+    interval: flags.Interval = None,
     param: flags.Param = None,
     paths: Annotated[int, flag("N", "At each level that is tried.")] = defaults.BREAK_PATHS,
     bars: flags.Bars = defaults.BARS,
@@ -142,10 +145,10 @@ def find_break(
     """Find the mildest stress at which a requirement fails."""
     from bs_feed.report.terminal.searches import draw_break
 
-    arguments = given_for(harness.find_break, context) | _params(param)
+    arguments = given_for(bs_feed.find_break, context) | _params(param)
     arguments["dials"] = ",".join(dials or defaults.DIALS)
     with _prints_aside():
-        result = harness.find_break(strategy, **arguments)
+        result = bs_feed.find_break(strategy, **arguments)
     show(result, draw_break, as_json=as_json)
     return FAILED if result.found else PASSED
 
@@ -185,10 +188,10 @@ def luck(
     from bs_feed.calibration.reading import read_prices
     from bs_feed.report.terminal.searches import draw_luck
 
-    arguments = given_for(harness.luck_test, context) | _params(param, sweeps=True)
+    arguments = given_for(bs_feed.luck_test, context) | _params(param, sweeps=True)
     real = _real_prices(prices, given_for(read_prices, context))
     with _prints_aside():
-        result = harness.luck_test(strategy, real, **arguments)
+        result = bs_feed.luck_test(strategy, real, **arguments)
     show(result, draw_luck, as_json=as_json)
     return FAILED if result.failures else PASSED
 
@@ -205,7 +208,7 @@ def report(
     as_json: flags.Json = False,
 ) -> int:
     """Show a saved run again, and rebuild its page."""
-    result = harness.load_run(folder)
+    result = bs_feed.load_run(folder)
     page = str(Path(folder, "report.html")) if page is None else page
     check_outputs({"--report": page, "--csv": csv}, run=folder)
     for warning in result.warnings:

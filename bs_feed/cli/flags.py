@@ -39,6 +39,7 @@ Market = Annotated[
     str | None,
     flag("MARKET", "A preset such as equity-index, a saved market, or a price file to fit."),
 ]
+Interval = Annotated[str | None, flag("LENGTH", "Rescale the market to bars such as 5m or 1h.")]
 Param = Annotated[
     list[str] | None, flag("NAME=VALUE", "A parameter of the strategy. May be repeated.")
 ]

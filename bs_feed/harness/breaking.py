@@ -20,6 +20,7 @@ from bs_feed.harness.runs.plan import (
     check_paths,
     make_plan,
     make_subject,
+    with_suggestions,
 )
 from bs_feed.harness.runs.progress import Progress, ProgressLike, open_progress
 from bs_feed.harness.runs.settings import Settings, replay_command
@@ -88,12 +89,14 @@ class BreakResult:
         return "\n".join(self.findings)
 
 
+@with_suggestions
 def find_break(
     strategy: StrategyLike,
     *,
     require: Requirements,
     dials: str | Iterable[str] = defaults.DIALS,
     market: MarketLike = None,
+    interval: str | None = None,
     params: Params = None,
     paths: int = defaults.BREAK_PATHS,
     bars: int = defaults.BARS,
@@ -125,6 +128,7 @@ def find_break(
     plan = make_plan(
         make_subject(strategy, params, None, setup, **money, size=size, ruin=ruin),
         market=market,
+        interval=interval,
         scenarios="baseline",
         bars=bars,
         seed=seed,
@@ -205,7 +209,8 @@ class _Search:
         for lap, rung in enumerate(range(first, len(names)), 1):
             trial = self._try(names[rung], lap)
             if trial.broken and (rung == first or self._fails(names[rung])):
-                return _point(dial, trial, levels[rung], levels[first - 1] if first else None)
+                held, mixed = levels[first - 1] if first else None, names[first:rung]
+                return _point(dial, trial, levels[rung], held, mixed=mixed)
         return _point(dial, trial, None, levels[-1], doubtful=first < len(names))
 
     def _first_failure(self, names: list[str]) -> tuple[int, _Trial]:
@@ -232,13 +237,21 @@ class _Search:
 
 
 def _point(
-    dial: str, trial: _Trial, level: float | None, held: float | None, *, doubtful: bool = False
+    dial: str,
+    trial: _Trial,
+    level: float | None,
+    held: float | None,
+    *,
+    doubtful: bool = False,
+    mixed: Sequence[str] = (),
 ) -> BreakPoint:
     ((scenario, description),) = trial.tally.settings.scenarios.items()
     if level is not None and (broken := trial.broken):
         before = "no milder level that was tried held"
         if held is not None:
             before = f"it held at {dial}={held:g}"
+        if mixed:
+            before += f"; from {mixed[0]} on, it failed on some sets of paths"
         finding = (
             f"{broken.requirement} fails at {scenario} ({before}). {description} "
             f"On fresh paths: {broken.explanation}"

@@ -24,6 +24,7 @@ from bs_feed.harness.runs.plan import (
     check_paths,
     make_plan,
     make_subject,
+    with_suggestions,
 )
 from bs_feed.harness.runs.progress import ProgressLike, open_progress
 from bs_feed.harness.runs.settings import Settings
@@ -83,6 +84,7 @@ class LuckResult:
         return "\n".join(self.findings)
 
 
+@with_suggestions
 def luck_test(
     strategy: StrategyLike,
     prices: Any,
@@ -201,7 +203,9 @@ def _findings(result: LuckResult) -> list[str]:
     paths, sets = result.settings.paths, len(result.settings.variants)
     metric = METRICS[result.metric]
     who = f"the best of {sets} parameter sets, {result.best}," if sets > 1 else "the strategy"
-    if result.p_value > _USUAL_LEVEL:
+    if result.low < _USUAL_LEVEL < result.high:
+        verdict = "It is undecided whether luck alone explains this result"
+    elif result.p_value > _USUAL_LEVEL:
         verdict = "Luck alone could well explain this result"
     else:
         verdict = "Luck alone is unlikely to explain this result"

@@ -13,7 +13,14 @@ from bs_feed.harness.analysis.cautions import UNKNOWN_WARM_UP
 from bs_feed.harness.backtest import Fill, Trade
 from bs_feed.harness.runs.driving import explain, find_warm_up
 from bs_feed.harness.runs.plain import jsonable, write_csv
-from bs_feed.harness.runs.plan import Params, Setup, StrategyLike, make_plan, make_subject
+from bs_feed.harness.runs.plan import (
+    Params,
+    Setup,
+    StrategyLike,
+    make_plan,
+    make_subject,
+    with_suggestions,
+)
 from bs_feed.harness.runs.settings import Settings
 from bs_feed.harness.scenarios.scenario import Scenario
 from bs_feed.harness.workers.messages import Outcome, Parcel, Task
@@ -70,6 +77,7 @@ class Replay:
         return f"<Replay of {self.scenario!r}, path {self.path}: {outcome!r}>"
 
 
+@with_suggestions
 def replay(
     strategy: StrategyLike,
     *,
@@ -77,6 +85,7 @@ def replay(
     scenario: str | Scenario = "baseline",
     path: int = 0,
     market: MarketLike = None,
+    interval: str | None = None,
     params: Params = None,
     bars: int = defaults.BARS,
     cash: float = defaults.CASH,
@@ -99,6 +108,7 @@ def replay(
     plan = make_plan(
         make_subject(strategy, params, None, setup, **money, size=size, ruin=ruin),
         market=market,
+        interval=interval,
         scenarios=[scenario],
         bars=bars,
         seed=seed,

@@ -235,7 +235,7 @@ def load_run(folder: PathLike) -> Result:
         mend = "Repeat the command that started it, and it goes on from there."
         if not paths:
             raise InputError(f"{state} That is too few to report on. {mend}")
-        notes = [f"{state} These figures are from its first {paths:,} paths. {mend}", *notes]
+        notes = [f"{state} These figures are from paths 0 to {paths - 1:,}. {mend}", *notes]
         tally = saved.read_rows(dataclasses.replace(settings, paths=paths))
     requirements = parse_requirements(manifest.require, settings.scenarios)
     excerpts = saved.read_worst() or []

@@ -18,6 +18,7 @@ from bs_feed.harness.runs.plan import (
     check_paths,
     make_plan,
     make_subject,
+    with_suggestions,
 )
 from bs_feed.harness.runs.progress import ProgressLike, open_progress
 from bs_feed.harness.runs.saving import saving_to
@@ -28,10 +29,12 @@ from bs_feed.market.files import PathLike
 from bs_feed.market.sources import MarketLike
 
 
+@with_suggestions
 def stress(
     strategy: StrategyLike,
     *,
     market: MarketLike = None,
+    interval: str | None = None,
     params: Params = None,
     grid: Grid = None,
     scenarios: Scenarios = None,
@@ -58,6 +61,7 @@ def stress(
     Args:
         strategy: A class, a sample's name, "file.py", "file.py:Class" or "module:Class".
         market: A Market, a Universe, a preset's name, a saved market, or a price file to fit.
+        interval: Rescale the market to bars of this length, such as "5m".
         params: The strategy's parameters.
         grid: A list of values for each parameter to sweep. Every combination gets the same paths.
         scenarios: Names and `Scenario` objects, or "a,b". The default is the whole suite.
@@ -93,6 +97,7 @@ def stress(
     plan = make_plan(
         subject,
         market=market,
+        interval=interval,
         scenarios=scenarios,
         bars=bars,
         seed=seed,
@@ -122,6 +127,7 @@ def stress(
             notes = [*notes, UNREPEATABLE]
         if saving:
             saving.end(excerpts, notes)
+    notes = [*notes, *plan.market_warnings()]
     result = Result(tally, requirements=requirements, notes=notes, excerpts=excerpts, parcel=parcel)
     for warning in result.warnings:
         warn(warning)

@@ -61,7 +61,7 @@ def load(path: PathLike) -> Market | Universe:
     except OSError as error:
         problem = f"{error.strerror}. Check the path."
     except (ValueError, RecursionError) as error:
-        problem = f'It is not JSON ({error}). If it holds prices, fit it first with "bs-feed fit".'
+        problem = f"It is not JSON ({error}). If it holds prices, make a market with fit."
     raise InputError(f"Cannot load the market {str(path)!r}: {problem}")
 
 

@@ -8,12 +8,14 @@ import pandas as pd
 from bs_feed.harness.backtest import METRICS
 from bs_feed.harness.result import Result
 from bs_feed.harness.runs.settings import Settings
+from bs_feed.harness.scenarios.stage import duration
 
 Tone = Literal["", "good", "bad", "doubt", "muted"]
 
 percent = METRICS["total_return"].format
 
 _MOST_NAMED_ASSETS = 8
+_MOST_PARAMETERS = 20
 
 
 class Standing(NamedTuple):
@@ -64,8 +66,7 @@ def on_market(settings: Settings) -> str:
 
 def length(settings: Settings) -> str:
     years = settings.bars / settings.bars_per_year
-    span = f", {years:,.1f} years" if years >= 1 else ""
-    return f"{settings.bars:,} bars ({settings.interval}{span})"
+    return f"{settings.bars:,} bars ({settings.interval}, {duration(years)})"
 
 
 def scope(settings: Settings) -> str:
@@ -82,20 +83,18 @@ def account(settings: Settings) -> str:
     """Costs that were left at nothing are named too, because they flatter."""
     costs = {"commission": settings.commission, "slippage": settings.slippage}
     parts = [f"{name} {100 * cost:g}%" for name, cost in costs.items() if cost]
-    if settings.setup_argument != "":
-        parts.append(f"then set up by {settings.setup_argument or 'your function'}")
     parts = parts or ["no costs"]
     if settings.size is not None:
         parts.insert(0, f"orders of {settings.size:g}% of equity")
     cash = f"{settings.cash:,.2f}".removesuffix(".00")
+    if settings.setup_argument != "":
+        parts.append(f"unless {settings.setup_argument or 'your setup'} sets others")
     return f"Cash {cash}, {', '.join(parts)}. Ruin is a loss of {100 * settings.ruin:g}%."
 
 
 def fixed_params(settings: Settings) -> str:
-    """Those that were given and not swept, as far as they can be written down."""
-    variant = settings.variants[0]
-    swept = variant.swept if len(settings.variants) > 1 else {}
-    return " ".join(t for t in variant.arguments or () if t.partition("=")[0] not in swept)
+    shown = [f"{name}={value}" for name, value in settings.parameters.items()]
+    return " ".join(shown[:_MOST_PARAMETERS] + ["..."] * (len(shown) > _MOST_PARAMETERS))
 
 
 def standing(result: Result) -> Standing | None:

@@ -12,8 +12,7 @@ from pathlib import Path
 import backtrader as bt
 import psutil
 
-from bs_feed import BsFeedWarning, Market
-from bs_feed.harness import stress
+from bs_feed import BsFeedWarning, Market, stress
 from bs_feed.harness.backtest import METRICS
 from bs_feed.harness.runs.params import expand, parse_params
 from bs_feed.harness.runs.settings import Settings
@@ -101,6 +100,8 @@ def tally_of(cells, grid=None):
         assets=[""],
         interval="1d",
         bars_per_year=252,
+        unit_price=100.0,
+        parameters={},
         edge=False,
         scenarios={scenario: "" for scenario, _ in cells},
         own_scenarios=[],
@@ -118,6 +119,7 @@ def tally_of(cells, grid=None):
         strategy_argument="s.py",
         market_argument="",
         setup_argument="",
+        interval_argument="",
     )
     tally = Tally(settings)
     usual = dict.fromkeys(METRICS, 0.0) | {"exposure": 0.5}

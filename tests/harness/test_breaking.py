@@ -2,8 +2,7 @@ import json
 
 import pytest
 
-from bs_feed import BsFeedWarning, InputError, Market, Universe
-from bs_feed.harness import find_break
+from bs_feed import BsFeedWarning, InputError, Market, Universe, find_break
 from tests.harness.helpers import Hold, Inline, first_closes, read_line, unwarned
 
 

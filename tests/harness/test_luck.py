@@ -6,8 +6,18 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bs_feed import BsFeedWarning, Crash, Garch, InputError, LongMemory, Market, Regimes, Universe
-from bs_feed.harness import StrategyError, luck_test
+from bs_feed import (
+    BsFeedWarning,
+    Crash,
+    Garch,
+    InputError,
+    LongMemory,
+    Market,
+    Regimes,
+    StrategyError,
+    Universe,
+    luck_test,
+)
 from bs_feed.harness.backtest import Account
 from bs_feed.harness.runs.history import REAL, LuckJob, open_history
 from bs_feed.harness.workers.messages import Task

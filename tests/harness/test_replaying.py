@@ -7,8 +7,7 @@ import textwrap
 import pandas as pd
 import pytest
 
-from bs_feed import Crash, InputError, LongMemory, Market, Universe, fit
-from bs_feed.harness import Scenario, replay
+from bs_feed import Crash, InputError, LongMemory, Market, Scenario, Universe, fit, replay
 from bs_feed.harness.runs.markets import open_market
 from tests.harness.helpers import Cross, Hold, first_closes, quick, read_line
 

@@ -8,8 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bs_feed import BsFeedWarning, InputError, InputTypeError, Market, Universe
-from bs_feed.harness import RequirementError, Scenario, StrategyError, stress
+from bs_feed import (
+    BsFeedWarning,
+    InputError,
+    InputTypeError,
+    Market,
+    RequirementError,
+    Scenario,
+    StrategyError,
+    Universe,
+    stress,
+)
 from tests.harness.helpers import Cross, Hold, Inline, first_closes, quick, unwarned
 
 
@@ -94,14 +103,17 @@ def test_one_share_draws_a_warning_that_size_mends():
     assert quick(OneShare, size=50).paths["exposure"].between(0.4, 0.6).all()
 
 
-def test_setup_receives_the_cerebro_and_high_costs_add_to_it():
+def test_setup_receives_the_cerebro_and_high_costs_triple_its_commission():
     def dear(cerebro):
         cerebro.broker.setcommission(commission=0.01)
 
     table = quick(setup=dear, scenarios="baseline,high-costs").paths.set_index("scenario")
     plain = quick(commission=0.01, scenarios="baseline").paths["final_value"].to_numpy()
     assert (table.loc["baseline", "final_value"] == plain).all()
-    assert (table.loc["high-costs", "final_value"] < plain).all()
+    # Three times the 1%, and the scenario's least: a tenth of a sigma of each.
+    dearer = Scenario("dearer", extra_commission=0.021, extra_slippage=0.001)
+    expected = quick(setup=dear, scenarios=[dearer]).paths["final_value"].to_numpy()
+    assert table.loc["high-costs", "final_value"].to_numpy() == pytest.approx(expected)
 
 
 class Picky(Hold):

@@ -6,7 +6,8 @@ import numpy as np
 
 from bs_feed.harness.analysis.verdicts import Verdict
 from bs_feed.harness.runs.tally import Tally
-from bs_feed.harness.scenarios.stage import percent
+from bs_feed.harness.scenarios.stage import duration, percent
+from bs_feed.market.interval import parse_interval
 
 UNKNOWN_WARM_UP = (
     "The strategy failed when it was asked for its warm-up, so events may land before it trades. "
@@ -20,10 +21,11 @@ UNREPEATABLE = (
 
 _TINY_EXPOSURE = 0.02
 _MANY_REJECTIONS = 0.1
+_DEAR_UNIT, _STEEP_COST, _SHORT_YEARS = 0.05, 0.05, 0.25
 
 
 def cautions(tally: Tally) -> list[str]:
-    return [*_failures(tally), *_exposure(tally), *_rejections(tally)]
+    return [*_failures(tally), *_exposure(tally), *_rejections(tally), *_units(tally)]
 
 
 def _failures(tally: Tally) -> Iterator[str]:
@@ -49,15 +51,18 @@ def _exposure(tally: Tally) -> Iterator[str]:
     if idle:
         yield (
             f"The strategy never held a position{_under(idle)}, so these figures say nothing of "
-            "its risk. Replay a path to see what it does."
+            f"its risk. Replay a path to see what it does. The bars are {settings.interval}."
         )
     if tiny:
-        mend = (
-            "If it leaves its orders at backtrader's default of one share, pass size=95 "
-            "(--size 95) to put 95% of the account into each."
-            if settings.size is None
-            else "size applies only to orders that have no size or sizer of their own."
-        )
+        if settings.size is None:
+            mend = (
+                "If it leaves its orders at backtrader's default of one share, pass size=95 "
+                "(--size 95) to put 95% of the account into each."
+            )
+        elif settings.size <= 1:
+            mend = f"size is a percentage: did you mean {100 * settings.size:g}?"
+        else:
+            mend = "size applies only to orders that have no size or sizer of their own."
         yield (
             f"On a typical path only {percent(tiny[0][1])} of the account is invested on average"
             f"{_under([label for label, _ in tiny])}, so the strategy may look safer than it is. "
@@ -76,6 +81,25 @@ def _rejections(tally: Tally) -> Iterator[str]:
             f"The broker rejected orders on {shares[most]:.0%} of the paths in {cells[most].name}, "
             "most often for want of cash, so the strategy did not trade as written. Leave some "
             "cash spare for a higher open."
+        )
+
+
+def _units(tally: Tally) -> Iterator[str]:
+    settings = tally.settings
+    if settings.unit_price > _DEAR_UNIT * settings.cash:
+        yield (
+            f"One unit costs {settings.unit_price:,.0f} against cash of {settings.cash:,.0f}. "
+            "Orders that are rounded to whole units, as order_target_percent's are, will be far "
+            "off or skipped, which hides risk. If the strategy has any, raise cash (--cash)."
+        )
+    for name in ("commission", "slippage"):
+        if (cost := getattr(settings, name)) >= _STEEP_COST:
+            yield f"{name} is {percent(cost)} of each fill. It is a fraction: 0.001 is 0.1%."
+    years = settings.bars / settings.bars_per_year
+    if years < _SHORT_YEARS and parse_interval(settings.interval).intraday:
+        yield (
+            f"Each path covers only {duration(years)}, so long events are shrunk to fit and yearly "
+            f"figures are extrapolated. A year is {settings.bars_per_year:,.0f} bars (--bars)."
         )
 
 

@@ -31,6 +31,7 @@ def findings(tally: Tally, verdicts: Sequence[Verdict]) -> list[str]:
             _hardest(hardest, built_in.get("baseline"), several=len(cells) > 1),
             *_tails(built_in),
             *_costs(built_in),
+            *_flash_crashes(built_in),
             *_stops(cells),
             *_sweep(tally, verdicts),
             _precision(tally.settings.paths),
@@ -123,6 +124,16 @@ def _costs(cells: dict[str, Cell]) -> Iterator[str]:
             yield f"High costs take {100 * typical:.1f} points a year from a typical path's return."
 
 
+def _flash_crashes(cells: dict[str, Cell]) -> Iterator[str]:
+    if "baseline" in cells and "flash-crash" in cells:
+        plain, hit = (cells[name].metric("final_value") for name in ("baseline", "flash-crash"))
+        if np.array_equal(plain, hit):
+            yield (
+                "Flash crashes changed nothing: no order rested in their way, and equity is "
+                "seen only at the close."
+            )
+
+
 def _stops(cells: list[Cell]) -> Iterator[str]:
     slips = [(tables.percentile(cell, "stop_slippage", 0.5).value, cell) for cell in cells]
     slip, cell = max(slips, key=lambda pair: np.nan_to_num(pair[0], nan=-math.inf))
@@ -147,7 +158,8 @@ def _sweep(tally: Tally, verdicts: Sequence[Verdict]) -> Iterator[str]:
         safest = stable["nearby_max_drawdown"].idxmin()
         yield (
             f"{len(stable)} of {len(table)} parameter sets are stable: one step in any parameter "
-            f"makes nothing much worse. Of those, drawdowns are mildest around {safest}."
+            "makes nothing much worse, which does not make them good. Of those, "
+            f"drawdowns are mildest around {safest}."
         )
 
 

@@ -19,7 +19,7 @@ class Verdict:
 
     Attributes:
         value: The figure that was compared; `low` and `high` are its 95% interval.
-        passed: Whether `value` meets the requirement, and no path failed.
+        passed: Whether `value` meets the requirement, no path failed, and the strategy traded.
         sure: Whether the whole interval agrees with `passed`. If not, more paths would tell.
         explanation: A sentence or two with the figures.
     """
@@ -43,15 +43,16 @@ class Verdict:
 def judge(
     tally: Tally, requirements: Sequence[Requirement], *, finished: bool = True
 ) -> list[Verdict]:
+    active = {cell.variant for cell in tally.cells() if cell.metric("exposure").any()}
     return [
-        _judge(requirement, cell, finished)
+        _judge(requirement, cell, finished, idle=cell.variant not in active)
         for requirement in requirements
         for cell in tally.cells()
         if requirement.scenario in (None, cell.scenario)
     ]
 
 
-def _judge(requirement: Requirement, cell: Cell, finished: bool) -> Verdict:
+def _judge(requirement: Requirement, cell: Cell, finished: bool, *, idle: bool) -> Verdict:
     estimate = _estimate(requirement, cell)
     met = requirement.holds(estimate.value)
     sure = requirement.level in (0, 1) or (
@@ -62,11 +63,13 @@ def _judge(requirement: Requirement, cell: Cell, finished: bool) -> Verdict:
         sentences.insert(0, f"{cell.failed} of {len(cell.ok)} paths did not run to their end.")
     elif not finished:
         sentences.insert(0, "The run is unfinished.")
+    elif idle:
+        sentences.insert(0, "The strategy never held a position, so nothing was tested.")
     elif not sure:
         sentences.append(_doubt(requirement, len(cell.ok), met))
     if met and _is_lenient(requirement):
         sentences.append("That percentile is on the favourable side: most paths may be past it.")
-    whole = finished and not cell.failed
+    whole = finished and not cell.failed and not idle
     return Verdict(
         requirement=requirement.text,
         scenario=cell.scenario,

@@ -23,6 +23,7 @@ class Account:
         setup: Called with the Cerebro once the feeds are in, before the run.
         extra_commission: Charged on top of every other commission.
         extra_slippage: Moves each fill further, though never past an order's limit.
+        own_cost_multiple: Of the commission and slippage that `setup` or the strategy sets.
     """
 
     cash: float = 100_000.0
@@ -33,6 +34,7 @@ class Account:
     setup: Callable[[Any], object] | None = None
     extra_commission: float = 0.0
     extra_slippage: float = 0.0
+    own_cost_multiple: float = 1.0
 
     def __post_init__(self) -> None:
         checked = {

@@ -36,9 +36,10 @@ def enforce(broker: Any, account: Account) -> None:
 
     `setcommission(leverage=2)`, for one, silently sets the commission back to zero.
     """
-    if account.commission or account.extra_commission:
+    multiplied = account.own_cost_multiple != 1
+    if account.commission or account.extra_commission or multiplied:
         _enforce_commission(broker, account)
-    if account.slippage or account.extra_slippage:
+    if account.slippage or account.extra_slippage or multiplied:
         _enforce_slippage(broker, account)
 
 
@@ -53,7 +54,8 @@ def _enforce_commission(broker: Any, account: Account) -> None:
             scheme.p.commission == account.commission
         )
         rate = account.extra_commission + (0.0 if in_force else account.commission)
-        return _Surcharged(scheme, rate) if rate else scheme
+        multiple = 1.0 if in_force and account.commission else account.own_cost_multiple
+        return _Surcharged(scheme, rate, multiple) if rate or multiple != 1 else scheme
 
     broker.getcommissioninfo = getcommissioninfo
 
@@ -65,6 +67,9 @@ def _enforce_slippage(broker: Any, account: Account) -> None:
         if ago is not None and price is not None:  # otherwise a trial against the cash, or no fill
             in_force = broker.p.slip_perc == account.slippage
             rate = account.extra_slippage + (0.0 if in_force else account.slippage)
+            if not (in_force and account.slippage):
+                own = broker.p.slip_perc or broker.p.slip_fixed / price
+                rate += (account.own_cost_multiple - 1) * own
             price = _slipped(order, price, rate)
         return execute(order, ago, price, *a, **k)
 
@@ -83,10 +88,10 @@ def _slipped(order: Any, price: float, rate: float) -> float:
 
 
 class _Surcharged:
-    """Any commission scheme, plus a fraction of each fill's face value."""
+    """A multiple of any commission scheme, plus a fraction of each fill's face value."""
 
-    def __init__(self, scheme: Any, rate: float) -> None:
-        vars(self).update(_scheme=scheme, _rate=rate)
+    def __init__(self, scheme: Any, rate: float, multiple: float) -> None:
+        vars(self).update(_scheme=scheme, _rate=rate, _multiple=multiple)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "_scheme"), name)
@@ -95,5 +100,5 @@ class _Surcharged:
         setattr(self._scheme, name, value)
 
     def getcommission(self, size: float, price: float) -> Any:
-        own = self._scheme.getcommission(size, price)
+        own = self._multiple * self._scheme.getcommission(size, price)
         return own + self._rate * face_value(self._scheme, size, price)

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 
@@ -18,6 +19,7 @@ from bs_feed.harness.workers.pool import Pool
 # worker cost far more time each.
 _ALIKE, _ALIKE_IF_SLOW = 32, 8
 _PROBED_PATHS = 3
+_MISSING_FEED = re.compile(r"attribute 'data[1-9]|datas\[[1-9]|getdatabyname|dnames")
 
 
 def find_warm_up(pool: Pool, plan: Plan) -> int | None:
@@ -113,4 +115,11 @@ def _give_up_if_alike(tally: Tally, scouts: list[Task]) -> None:
             else f"The first {len(scouts)} backtests all failed alike, so the run stopped."
         )
         command = replay_command(tally.settings, task.scenario, task.variant, task.path)
-        raise explain(headline, fault, command)
+        error = explain(headline, fault, command)
+        if _MISSING_FEED.search(fault.cause + fault.traceback):
+            assets = ", ".join(map(repr, tally.settings.assets))
+            error.args = (
+                f"{error}\n\nThe market's feeds are named {assets}. For others, fit them together "
+                '("bs-feed fit A.csv B.csv -o both.json") and give that as the market.',
+            )
+        raise error

@@ -11,6 +11,7 @@ import numpy as np
 from bs_feed.calibration.fitting import fit_in_full
 from bs_feed.calibration.history import History
 from bs_feed.calibration.loading import load_histories
+from bs_feed.calibration.timing import find_timing
 from bs_feed.errors import InputError, warn
 from bs_feed.harness.runs.markets import NamedMarket, open_market
 from bs_feed.harness.scenarios.stage import Source, Stage, has_own_hook, markets_of, quietly
@@ -23,6 +24,7 @@ from bs_feed.market.regimes import Regimes
 from bs_feed.market.sources import open_path
 
 REAL = "real"
+_OTHER_CLOCK, _OTHER_SIGMA = 1.15, 1.5
 
 
 class Asset(NamedTuple):
@@ -98,6 +100,8 @@ def open_history(prices: Any, market: Any) -> RealPrices:
             f"prices holds {_names(histories)}, but market has {_names(markets)}. Leave market "
             "out to have one fitted."
         )
+    if market is not None:
+        _check_match(markets, histories)
     time = first.seconds
     if time is None:
         time = next(iter(open_path(named.source, 0, 0).take(len(first.prices)).values())).time
@@ -105,6 +109,19 @@ def open_history(prices: Any, market: Any) -> RealPrices:
     plain = {name: _without_edge(market, assets[name]) for name, market in markets.items()}
     name = os.fspath(prices) if isinstance(prices, str | os.PathLike) else "the real prices"
     return RealPrices(name, assets, NamedMarket(_rebuilt(named.source, plain), named.name, None))
+
+
+def _check_clock(market: Market, histories: list[History]) -> None:
+    """The market's calendar annualises the real result too, so it must be the prices' own."""
+    if histories[0].seconds is None:
+        return
+    real = Market(**find_timing(histories, None, None, [])).bars_per_year
+    if not 1 / _OTHER_CLOCK < market.bars_per_year / real < _OTHER_CLOCK:
+        raise InputError(
+            f"market has {market.bars_per_year:,.0f} bars a year ({market.interval}, "
+            f"{market.calendar}), but the prices have {real:,.0f}. Leave market out to have one "
+            "fitted."
+        )
 
 
 def _asset(history: History, time: Ints) -> Asset:

@@ -11,6 +11,7 @@ from bs_feed.harness.scenarios.stage import (
     Source,
     change_each,
     has_own_hook,
+    lead_market,
     markets_of,
     quietly,
 )
@@ -29,6 +30,13 @@ class NamedMarket(NamedTuple):
     source: Source
     name: str
     argument: str | None
+    interval: str = ""  # what the market that `argument` gives was rescaled to
+
+    def at_interval(self, interval: str | None) -> "NamedMarket":
+        if interval is None:
+            return self
+        source = self.source.replace(interval=interval)
+        return self._replace(source=source, interval=lead_market(source).interval)
 
 
 def open_market(given: Any, default: Any = None) -> NamedMarket:

@@ -15,6 +15,8 @@ class Settings:
         strategy: The class's name.
         market: A short name for the market.
         assets: The feeds' names; a lone market's is "".
+        unit_price: The dearest asset's starting price.
+        parameters: The plain values that no grid sweeps, the class's defaults included.
         edge: Whether the market holds autocorrelation or mean reversion.
         scenarios: Each scenario's name and description, in order.
         own_scenarios: The names of those that are the user's.
@@ -22,6 +24,7 @@ class Settings:
         strategy_argument: What gives the strategy on a command line, or None if nothing does.
         market_argument: Likewise; "" for the default.
         setup_argument: Likewise; "" for no set-up.
+        interval_argument: The interval that the market was rescaled to; "" if it was not.
     """
 
     strategy: str
@@ -29,6 +32,8 @@ class Settings:
     assets: list[str]
     interval: str
     bars_per_year: float
+    unit_price: float
+    parameters: dict[str, str]
     edge: bool
     scenarios: dict[str, str]
     own_scenarios: list[str]
@@ -46,6 +51,7 @@ class Settings:
     strategy_argument: str | None
     market_argument: str | None
     setup_argument: str | None
+    interval_argument: str
 
     @property
     def backtests(self) -> int:
@@ -79,6 +85,7 @@ def replay_command(settings: Settings, scenario: str, variant: int, path: int) -
     # Each flag with its value, and the value that goes without saying.
     flags = [
         ("market", settings.market_argument, ""),
+        ("interval", settings.interval_argument, ""),
         *(("param", text, None) for text in params),
         ("scenario", scenario, None),
         ("seed", settings.seed, None),

@@ -36,7 +36,8 @@ def gaps(base: Base, size: float) -> Stage:
     rise = percent(size / (1 - size))
     return Stage(
         base.with_events([gap]),
-        f"Opening gaps of {percent(size)} down or {rise} up, about once in {every:,} bars.",
+        f"Opening gaps of {percent(size)} down or {rise} up, about once in {every:,} bars."
+        + base.whose,
     )
 
 

@@ -26,6 +26,7 @@ class Stage:
     description: str
     extra_commission: float = 0.0
     extra_slippage: float = 0.0
+    own_cost_multiple: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,13 @@ class Base:
     def with_events(self, events: Iterable[Event]) -> Source:
         return self.market.replace(events=[*self.market.events, *events])
 
+    @property
+    def whose(self) -> str:
+        """For a description: which asset an event's size is true of."""
+        if isinstance(self.market, Market):
+            return ""
+        return f" That is in {self.market.lead}; the others move by their beta to it."
+
     def with_each(self, change: Callable[[Market], Market]) -> Source:
         return change_each(self.market, change)
 
@@ -98,3 +106,11 @@ def quietly() -> contextlib.AbstractContextManager[object]:
 def percent(fraction: float) -> str:
     """A fraction in a sentence: three digits at most, and no trailing zeros."""
     return f"{float(f'{100 * fraction:.3g}'):z,g}%"
+
+
+def duration(years: float) -> str:
+    """Trading time in a sentence, as the calendar time that it takes."""
+    for unit, a_year in (("years", 1), ("months", 12), ("weeks", 52), ("days", 365)):
+        if years * a_year >= 2 or (unit == "years" and years >= 1):
+            return f"{years * a_year:,.1f} {unit}"
+    return "under 2 days"

@@ -122,7 +122,7 @@ def _crash(base: Base) -> Stage:
     return Stage(
         base.with_events([crash]),
         f"A fall of {percent(drop)} in {_count(bars)} out of calm, then a spell of up to "
-        f"{crash.aftershock:g} times the volatility.",
+        f"{crash.aftershock:g} times the volatility.{base.whose}",
     )
 
 
@@ -132,7 +132,7 @@ def _flash_crash(base: Base) -> Stage:
     parts = np.array_split(np.arange(first, last + 1), _FLASH_CRASHES)
     return Stage(
         base.with_events(FlashCrash(drop=drop, at=(part[0], part[-1])) for part in parts),
-        f"{_FLASH_CRASHES} falls of {percent(drop)} that recover inside the bar.",
+        f"{_FLASH_CRASHES} falls of {percent(drop)} that recover inside the bar.{base.whose}",
     )
 
 
@@ -143,7 +143,7 @@ def _bear(base: Base) -> Stage:
     return Stage(
         base.with_events([bear]),
         f"A slide of {percent(drop)} over {_count(bars)}, at {bear.volatility:g} times the "
-        "volatility.",
+        f"volatility.{base.whose}",
     )
 
 
@@ -168,9 +168,10 @@ def _high_costs(base: Base) -> Stage:
     return Stage(
         base.market,
         f"A further {percent(commission)} of commission and {percent(slippage)} of slippage on "
-        "every fill.",
+        "every fill. Costs that setup or the strategy sets are tripled.",
         extra_commission=commission,
         extra_slippage=slippage,
+        own_cost_multiple=3.0,
     )
 
 

@@ -62,7 +62,7 @@ class _Script:
                 f"{self._namespace['__file__']} runs a backtest of its own from line "
                 f"{self._backtest_line}. That part was skipped, and with it any cash, commission, "
                 "sizer or parameters set there: give those with --cash, --commission, --size, "
-                f"--setup or --param. Under {GUARD} it draws no warning."
+                "--setup or --param."
             )
         elif self._failures:
             warn(f"Skipped: {self._failures[0]}. Under {GUARD} that line draws no warning.")

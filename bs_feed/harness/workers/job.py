@@ -57,6 +57,7 @@ class Job:
             self.account,
             extra_commission=stage.extra_commission,
             extra_slippage=stage.extra_slippage,
+            own_cost_multiple=stage.own_cost_multiple,
         )
         inputs = self.strategy, self.variants[task.variant], prices, account
         interval = lead_market(stage.market).interval

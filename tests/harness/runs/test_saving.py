@@ -9,8 +9,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from bs_feed import InputError, Market
-from bs_feed.harness import RequirementError, Scenario, StrategyError, load_run
+from bs_feed import InputError, Market, RequirementError, Scenario, StrategyError, load_run
 from tests.harness.helpers import (
     ENVIRONMENT,
     Cross,

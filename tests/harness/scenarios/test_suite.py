@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bs_feed import Crash, Gap, InputError, InputTypeError, LongMemory, Market, Universe
-from bs_feed.harness import Scenario, defaults
+from bs_feed import Crash, Gap, InputError, InputTypeError, LongMemory, Market, Scenario, Universe
+from bs_feed.harness import defaults
 from bs_feed.harness.backtest import Account
 from bs_feed.harness.scenarios.dials import DIALS
 from bs_feed.harness.scenarios.stage import Base

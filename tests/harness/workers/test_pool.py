@@ -14,8 +14,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from bs_feed import BsFeedWarning, Market, Universe
-from bs_feed.harness import StrategyError
+from bs_feed import BsFeedWarning, Market, StrategyError, Universe
 from bs_feed.harness.errors import WorkerError
 from bs_feed.harness.workers import host
 from bs_feed.harness.workers.messages import Parcel

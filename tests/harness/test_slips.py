@@ -1,0 +1,83 @@
+"""Slips that would give a figure which looks right, and what is said of each."""
+
+import warnings
+
+import backtrader as bt
+import pytest
+
+from bs_feed import (
+    InputError,
+    InputTypeError,
+    Market,
+    RequirementError,
+    StrategyError,
+    luck_test,
+    replay,
+    stress,
+)
+from tests.harness.helpers import Cross, Inline
+
+
+def run(strategy=Cross, **options):
+    usual = {"scenarios": "baseline", "paths": 3, "bars": 60, "seed": 1, "executor": Inline()}
+    with warnings.catch_warnings(action="ignore"):
+        return stress(strategy, **usual | options)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"market": Market(start_price=60_000)}, "One unit costs 60,000"),
+        ({"commission": 0.1}, "commission is 10% of each fill"),
+        ({"interval": "5m"}, "A year is 19,656 bars"),
+        ({"market": Market(mu=-0.3, tick_size=1)}, "fell to one tick"),
+        ({"strategy": bt.strategies.MA_CrossOver, "size": 0.95, "bars": 300}, "did you mean 95?"),
+    ],
+)
+def test_a_slip_gets_a_warning(options, words):
+    assert any(words in warning for warning in run(**options).warnings)
+
+
+def test_a_strategy_that_never_trades_passes_no_requirement():
+    with pytest.raises(RequirementError, match="never held a position"):
+        run(bt.Strategy, require="ruin<=1%")
+
+
+def test_the_heading_shows_the_parameters_in_force():
+    assert "Cross fast=4 slow=10 on" in str(run(params={"fast": 4}))
+
+
+def test_interval_rescales_the_market_and_reaches_the_replay_line():
+    result = run("buy_and_hold", market="gold", interval="60min")
+    same = run("buy_and_hold", market=Market.preset("gold", interval="1h"))
+    assert result.paths.equals(same.paths)
+    assert "--market gold --interval 1h" in result.replay_line(scenario="baseline", path=0)
+    played = replay("buy_and_hold", market="gold", interval="1h", seed=1, bars=60)
+    assert played.metrics["final_value"] == result.paths["final_value"][0]
+
+
+def test_a_flash_crash_that_changes_nothing_is_explained():
+    findings = run(scenarios="baseline,flash-crash").findings
+    assert any("Flash crashes changed nothing" in finding for finding in findings)
+
+
+def test_a_strategy_that_wants_another_feed_is_told_how_to_get_one():
+    class Pair(bt.Strategy):
+        def next(self):
+            self.buy(self.data1)
+
+    with pytest.raises(StrategyError, match="fit them together"):
+        run(Pair)
+
+
+def test_a_stray_keyword_is_sent_to_params():
+    with pytest.raises(InputTypeError, match=r"Did you mean 'params'.*go in params"):
+        stress(Cross, param={"fast": 4})
+
+
+def test_the_luck_test_checks_a_given_market_against_the_prices():
+    prices, few = Market(a=5).generate(200, seed=1), {"paths": 3, "executor": Inline()}
+    with pytest.raises(InputError, match=r"365 bars a year.*prices have 252"):
+        luck_test(Cross, prices, market="crypto", **few)
+    with pytest.warns(UserWarning, match="times the volatility"):
+        luck_test(Cross, prices, market=Market(sigma=0.03), **few)

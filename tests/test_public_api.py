@@ -1,0 +1,97 @@
+"""A program written against a release keeps working: what is pinned here may only grow."""
+
+import dataclasses
+import inspect
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import bs_feed
+from bs_feed.cli import app
+from bs_feed.harness.analysis.cases import Failure, WorstPath
+from bs_feed.harness.analysis.verdicts import Verdict
+from bs_feed.harness.backtest import METRICS
+from bs_feed.harness.breaking import BreakPoint, BreakResult
+from bs_feed.harness.luck import LuckResult
+from bs_feed.harness.replaying import Replay
+from bs_feed.market.hooks import Past
+
+ROOT = Path(__file__).parents[1]
+PINNED = ROOT / "tests/fixtures/public-api.json"
+HANDED_OUT = [BreakPoint, BreakResult, Failure, LuckResult, Past, Replay, Verdict, WorstPath]
+
+
+def parameters(function):
+    """Each with its default, and its position if it may be given by one."""
+    lines = []
+    for place, one in enumerate(inspect.signature(function).parameters.values()):
+        if one.name not in ("self", "cls"):
+            where = f"{place}: " if one.kind is one.POSITIONAL_OR_KEYWORD else ""
+            lines.append(f"{where}{one.replace(annotation=one.empty)}")
+    return lines
+
+
+def members(cls):
+    names = {name for name in dir(cls) if not name.startswith("_")}
+    if dataclasses.is_dataclass(cls):
+        names |= {field.name for field in dataclasses.fields(cls)}
+    return sorted(names)
+
+
+def surface():
+    found = {"names": bs_feed.__all__, "metrics": list(METRICS)}
+    for thing in [getattr(bs_feed, name) for name in bs_feed.__all__] + HANDED_OUT:
+        name = thing.__name__
+        if inspect.isfunction(thing):
+            found[f"{name}()"] = parameters(thing)
+        elif issubclass(thing, BaseException):
+            found[name] = [base.__name__ for base in thing.__mro__[1:-2]]
+        elif thing is bs_feed.BlackSwanFeed:
+            found[f"{name}()"] = [f"{key}={x!r}" for key, x in thing.params._getitems()]
+            found[name] = list(thing.lines.getlinealiases())
+        else:
+            found[name] = members(thing)
+            if thing not in (*HANDED_OUT, bs_feed.Result):
+                found[f"{name}()"] = parameters(thing.__init__)
+            for member in found[name]:
+                if inspect.isroutine(method := getattr(thing, member, None)):
+                    found[f"{name}.{member}()"] = parameters(method)
+    for name, command in typer.main.get_command(app).commands.items():
+        found[f"bs-feed {name}"] = [
+            x for one in command.params for x in one.opts + one.secondary_opts
+        ]
+    return found
+
+
+def test_nothing_public_is_lost_or_added_unawares():
+    """After adding to the API on purpose, add the same lines to the fixture."""
+    now, pinned = surface(), json.loads(PINNED.read_text())
+    assert {name: set(lines) for name, lines in now.items()} == {
+        name: set(lines) for name, lines in pinned.items()
+    }
+
+
+@pytest.mark.parametrize("name", bs_feed.__all__)
+def test_every_public_name_is_in_the_manual(name):
+    assert any(name in page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+
+
+def test_importing_loads_nothing_heavy_and_changes_nothing():
+    program = """
+import multiprocessing, sys, warnings
+import backtrader, numpy, pandas
+def state():
+    classes = backtrader.Cerebro, backtrader.Strategy, backtrader.LineBuffer, backtrader.BackBroker
+    start = multiprocessing.get_start_method(allow_none=True)
+    return [dict(vars(c)) for c in classes], numpy.geterr(), start, list(warnings.filters)
+before = state()
+from bs_feed import *
+assert state() == before
+print(*sorted({"scipy", "matplotlib", "typer", "rich", "dask", "distributed"} & set(sys.modules)))
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, ""), done.stderr
