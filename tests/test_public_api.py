@@ -58,7 +58,7 @@ def surface():
             if thing not in (*HANDED_OUT, bs_feed.Result):
                 found[f"{name}()"] = parameters(thing.__init__)
             for member in found[name]:
-                if inspect.isroutine(method := getattr(thing, member, None)):
+                if callable(method := getattr(thing, member, None)):
                     found[f"{name}.{member}()"] = parameters(method)
     for name, command in typer.main.get_command(app).commands.items():
         found[f"bs-feed {name}"] = [

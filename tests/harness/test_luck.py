@@ -82,7 +82,8 @@ def test_planted_autocorrelation_is_detected_with_a_fitted_null():
     prices = Market(autocorrelation=0.4, gap_share=0).generate(600, seed=2)
     result = luck(Follow, prices, grid={"lag": [3, 0]}, paths=24)
     assert (result.best, result.matched, result.p_value) == ("lag=0", 0, 1 / 25)
-    assert result.findings[0] == "Luck alone is unlikely to explain this result: p = 0.04."
+    assert (result.matched, result.p_value) == (0, 0.04)
+    assert any("24 paths are too few" in finding for finding in result.findings)
     assert result.score == result.real["sharpe"].max()
     assert len(json.loads(json.dumps(result.to_dict(), allow_nan=False))["null"]) == 24
 

@@ -116,6 +116,7 @@ def local_strategy():
         {"scenarios": [Scenario("crash", change={"sigma": 0.02})]},
     ],
 )
+@pytest.mark.filterwarnings("ignore:Each path covers only")
 def test_where_no_command_would_be_exact_the_line_is_python(changes):
     result = quick(**{"strategy": Takes, "paths": 1, "scenarios": "crash"} | changes)
     assert result.worst["crash"].replay == "result.replay(scenario='crash', path=0)"

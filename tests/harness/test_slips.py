@@ -79,5 +79,3 @@ def test_the_luck_test_checks_a_given_market_against_the_prices():
     prices, few = Market(a=5).generate(200, seed=1), {"paths": 3, "executor": Inline()}
     with pytest.raises(InputError, match=r"365 bars a year.*prices have 252"):
         luck_test(Cross, prices, market="crypto", **few)
-    with pytest.warns(UserWarning, match="times the volatility"):
-        luck_test(Cross, prices, market=Market(sigma=0.03), **few)

@@ -14,7 +14,14 @@ from bs_feed.calibration.loading import load_histories
 from bs_feed.calibration.timing import find_timing
 from bs_feed.errors import InputError, warn
 from bs_feed.harness.runs.markets import NamedMarket, open_market
-from bs_feed.harness.scenarios.stage import Source, Stage, has_own_hook, markets_of, quietly
+from bs_feed.harness.scenarios.stage import (
+    Source,
+    Stage,
+    has_own_hook,
+    lead_market,
+    markets_of,
+    quietly,
+)
 from bs_feed.harness.workers.job import Job
 from bs_feed.harness.workers.messages import Task
 from bs_feed.market.arrays import Flags, Ints
@@ -24,7 +31,7 @@ from bs_feed.market.regimes import Regimes
 from bs_feed.market.sources import open_path
 
 REAL = "real"
-_OTHER_CLOCK, _OTHER_SIGMA = 1.15, 1.5
+_OTHER_CLOCK = 1.15
 
 
 class Asset(NamedTuple):
@@ -101,7 +108,7 @@ def open_history(prices: Any, market: Any) -> RealPrices:
             "out to have one fitted."
         )
     if market is not None:
-        _check_match(markets, histories)
+        _check_clock(lead_market(named.source), list(histories.values()))
     time = first.seconds
     if time is None:
         time = next(iter(open_path(named.source, 0, 0).take(len(first.prices)).values())).time

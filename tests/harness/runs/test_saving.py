@@ -117,6 +117,7 @@ def test_an_unfinished_run_says_so_and_passes_nothing(tmp_path):
     pd.testing.assert_frame_equal(loaded.paths, expected)
 
 
+@pytest.mark.filterwarnings("ignore:Each path covers only")
 def test_a_saved_run_loads_without_the_strategy_and_replays_by_its_own_market(tmp_path):
     file = tmp_path / "gone.py"
     file.write_text("from tests.harness.helpers import Hold\nclass Mine(Hold): pass")
