@@ -142,9 +142,7 @@ class BlackSwan:
             # The closed form cancels to nothing as c grows; this sum is exact to rounding.
             logits = np.arange(-400, 401) / 4
             weights = _expit(logits) * _expit(-logits) / 4
-            offset = 2 * np.cosh(lean + logits / (4 * c)) * np.sinh(logits / (4 * c))
-            offset -= math.sinh(lean) * _moment_excess(0.5 / c)
-            return float((weights * offset**4).sum() / self._unit_variance**2)
+            return float((weights * self._offset(logits) ** 4).sum() / self._unit_variance**2)
         m1, m2, m3, m4 = (1 + _moment_excess(k / (2 * c)) for k in (1, 2, 3, 4))
         mean = math.sinh(lean) * m1
         second = (math.cosh(2 * lean) * m2 - 1) / 2
@@ -180,8 +178,17 @@ class BlackSwan:
         return logits
 
     def _from_logit(self, logits: Floats) -> Floats:
-        x: Floats = self._location + self._width * np.sinh(logits / (2 * self._c) + self.skew)
+        x: Floats = self.mu + self._width * self._offset(logits)
         return x
+
+    def _offset(self, logits: Floats) -> Floats:
+        """`sinh(L / 2c + skew)` less its mean, in a form that does not cancel as c grows."""
+        if not self.skew:
+            return np.sinh(logits / (2 * self._c))
+        half = logits / (4 * self._c)
+        mean = math.sinh(self.skew) * _moment_excess(0.5 / self._c)
+        offset: Floats = 2 * np.cosh(self.skew + half) * np.sinh(half) - mean
+        return offset
 
 
 def _moment_excess(t: float) -> float:
