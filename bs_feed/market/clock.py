@@ -91,8 +91,12 @@ class Clock:
             if unit == "w":
                 ends = self._day + 7 * length * np.arange(1, span // (7 * length) + 2)
             else:
-                months = np.datetime64(self._day, "D").astype("M8[M]") + np.arange(span // 30 + 1)
-                ends = (months + 1).astype("M8[D]").astype(np.int64)
+                month = np.datetime64(self._day, "D").astype("M8[M]")
+                ends = (
+                    (month + np.arange(1, span // 30 + 2).astype("m8[M]"))
+                    .astype("M8[D]")
+                    .astype(np.int64)
+                )
             days, _ = self._days_until(int(ends[-1]))
             counts = np.unique(np.searchsorted(days, ends))
             days = days[counts[counts > 0] - 1]

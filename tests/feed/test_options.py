@@ -141,7 +141,7 @@ def test_the_feed_ends_with_a_warning_where_backtraders_dates_do(interval, bars)
     cerebro.addanalyzer(bt.analyzers.TimeReturn, timeframe=TimeFrame.Weeks)
     with pytest.warns(BsFeedWarning, match="cannot hold a later date") as caught:
         cerebro.run()
-    assert len(caught) == 1
+    assert [warning.category for warning in caught].count(BsFeedWarning) == 1
     assert feed.datetime.date() == date(9999, 12, 26)
 
 

@@ -103,7 +103,7 @@ def _clock(digits: NDArray[np.uint32], spelling: Spelling) -> Durations:
         hour = np.where(hour > 12, hour, hour % 12 + 12 * spelling.afternoon)
     seconds = 3600 * hour + 60 * minute + second
     clock: Durations = (seconds * 10**6 + fraction * 10 ** (6 - end + start)).astype("m8[us]")
-    clock[(seconds > 86400) | (minute > 59) | (second > 59)] = np.timedelta64("NaT")
+    clock[(seconds > 86400) | (minute > 59) | (second > 59)] = np.timedelta64("NaT", "us")
     return clock
 
 
@@ -117,7 +117,7 @@ def to_days(dates: NDArray[np.integer]) -> Days:
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
     days: Days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     exists = (year >= _FIRST_YEAR) & (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
-    days[~exists] = np.datetime64("NaT")
+    days[~exists] = np.datetime64("NaT", "D")
     return days[codes]
 
 
@@ -145,7 +145,7 @@ def settle_order(written: Written, column: Column, table: Table, dayfirst: bool 
     }
     if "ym" in possible and not _is_monthly(possible["ym"]):
         # "Jan 02" is a day without its year, unless the column steps by months.
-        possible["ym"] = np.full_like(possible["ym"], np.datetime64("NaT"))
+        possible["ym"] = np.full_like(possible["ym"], np.datetime64("NaT", "D"))
     if len(possible) == 1 or not any(valid.values()):
         return next(iter(possible.values()))
     merits = {order: _merit(days) for order, days in possible.items()}

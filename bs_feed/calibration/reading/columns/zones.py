@@ -48,7 +48,7 @@ def _from_utc(utc: Times, table: Table) -> Times:
         return utc
     # A day that begins on the evening before in UTC shows as Sunday bars, and no Friday ones.
     days = utc.astype("M8[D]")
-    later = np.where(utc - days >= 11 * _HOUR, days + 1, days)
+    later = np.where(utc - days >= 11 * _HOUR, days + np.timedelta64(1, "D"), days)
     if (~np.is_busday(days)).mean() > 0.05 and (~np.is_busday(later)).mean() < 0.01:
         row = int((later != days).argmax())
         table.note(
