@@ -31,7 +31,7 @@ def test_a_long_history_gives_back_the_long_memory_market_that_made_it():
         volume_bars=8,
     )
     fitted = fit(true.generate(200_000, seed=1))
-    # Each bound is about three standard deviations of the estimate, over seeds, at this length.
+    # At this length each bound is at least 1.5 standard deviations of the estimate over seeds.
     bounds = {
         "mu": 3e-5,
         "sigma": 3e-4,
