@@ -11,6 +11,19 @@ def flag(metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text)
 
 
+def _fraction(text: str) -> Any:
+    def parse(given: object) -> float:
+        written = str(given).strip()
+        try:
+            return float(f"{written[:-1]}e-2" if written.endswith("%") else written)
+        except ValueError:
+            raise typer.BadParameter(
+                f"{written!r} is no fraction, such as 0.001 or 0.1%."
+            ) from None
+
+    return typer.Option(metavar="FRACTION", help=text, parser=parse)
+
+
 def given_for(function: Callable[..., Any], context: typer.Context) -> dict[str, Any]:
     """The flags with a value that are keyword arguments of `function`."""
     parameters = inspect.signature(function).parameters.values()
@@ -52,13 +65,13 @@ Bars = Annotated[int, flag("N", "Bars in each path.")]
 Seed = Annotated[int | None, flag("N", "Fixes the random numbers. By default one is drawn.")]
 PathNumber = Annotated[int, flag("N", "Which of the seed's paths.")]
 Cash = Annotated[float, flag("AMOUNT", "The starting cash.")]
-Commission = Annotated[float, flag("FRACTION", "Of each fill's value: 0.001 is 0.1%.")]
-Slippage = Annotated[float, flag("FRACTION", "Of each fill's price: 0.001 is 0.1%.")]
+Commission = Annotated[float, _fraction("Of each fill's value: 0.001, or 0.1%.")]
+Slippage = Annotated[float, _fraction("Of each fill's price: 0.001, or 0.1%.")]
 Size = Annotated[
     float | None,
     flag("PERCENT", "Of equity, in each order that has no size. backtrader buys one share."),
 ]
-Ruin = Annotated[float, flag("FRACTION", "The loss of starting cash that counts as ruin.")]
+Ruin = Annotated[float, _fraction("The loss of starting cash that counts as ruin.")]
 Setup = Annotated[
     str | None, flag("FILE:FUNCTION", "A function that receives each Cerebro before it runs.")
 ]

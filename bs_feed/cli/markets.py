@@ -62,6 +62,11 @@ def generate(
         raise InputError("--endless and --bars contradict each other. Leave one out.")
     count = None if endless else whole("bars", defaults.BARS if bars is None else bars, least=1)
     out = None if out == "-" else out
+    if out and out.lower().endswith(".json"):
+        raise InputError(
+            f"generate writes bars as CSV, and {out!r} would pass for a saved market. Name it "
+            ".csv. To test on another interval, give stress --interval."
+        )
     check_outputs({"--out": out}, inputs=[market])
     from bs_feed.harness.runs.markets import open_market
     from bs_feed.market.market import Market

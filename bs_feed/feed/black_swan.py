@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bs_feed.errors import InputError
+from bs_feed.errors import InputError, InputTypeError
 from bs_feed.feed.clock import Clock
 from bs_feed.feed.lines import SigmaFeed, original
 from bs_feed.feed.neighbours import neighbours_clock
@@ -69,8 +69,12 @@ class BlackSwanFeed(SigmaFeed):
         ("compression", None),
     )
 
-    def __init__(self, **fields: Any) -> None:
+    def __init__(self, *unnamed: object, **fields: Any) -> None:
         super().__init__()
+        if unnamed:
+            raise InputTypeError(
+                f"{type(self).__name__} takes keywords only, such as market='equity-index'."
+            )
         known_keywords(type(self).__name__, fields, [*option_names(), *Market._field_names()])
         _check_dataname(self.p.dataname)
         if isinstance(self.p.market, Asset):

@@ -122,3 +122,22 @@ def test_an_error_cannot_act_on_the_terminal(run):
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")  # noqa: PTH110
 def test_a_full_disk_is_a_message(run):
     assert_refused(run("generate", "--seed", 1, "-o", "/dev/full"), "No space left")
+
+
+def test_a_cost_may_be_written_as_a_percentage(run):
+    line = ["replay", "buy_and_hold", "--seed", "1", "--bars", "20", "--json", "--commission"]
+    assert run(*line, "0.1%").out == run(*line, "0.001").out != run(*line, "0").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["stress", "sma_cross", "--market", "gold", "--market=fx"], "Give --market once"),
+        (["generate", "-o", "five.json"], "would pass for a saved market"),
+        (["stress", "sma_cross", "--slippage", "a bit"], "is no fraction"),
+    ],
+)
+def test_slips_are_refused_with_the_mend(run, arguments, words):
+    ran = run(*arguments)
+    assert ran.status == 2
+    assert words in ran.err

@@ -186,3 +186,8 @@ def test_far_stamps_decode_to_their_bar(year, zone):
 def test_bad_options_are_refused_at_once(options, error, message):
     with pytest.raises(error, match=message):
         BlackSwanFeed(**options)
+
+
+def test_a_market_given_by_position_is_sent_to_its_keyword():
+    with pytest.raises(TypeError, match="market='equity-index'"):
+        BlackSwanFeed("gold")

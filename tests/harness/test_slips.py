@@ -79,3 +79,12 @@ def test_the_luck_test_checks_a_given_market_against_the_prices():
     prices, few = Market(a=5).generate(200, seed=1), {"paths": 3, "executor": Inline()}
     with pytest.raises(InputError, match=r"365 bars a year.*prices have 252"):
         luck_test(Cross, prices, market="crypto", **few)
+
+
+def test_a_list_in_params_is_sent_to_grid():
+    with pytest.raises(StrategyError, match="put it in grid"):
+        run(params={"fast": [3, 5]})
+
+
+def test_a_handful_of_paths_is_said_to_be_too_few():
+    assert any("too few to show what one path in 20" in finding for finding in run().findings)

@@ -164,6 +164,8 @@ def _sweep(tally: Tally, verdicts: Sequence[Verdict]) -> Iterator[str]:
 
 
 def _precision(paths: int) -> str:
+    if paths < 20:
+        return f"{paths} paths a scenario are too few to show what one path in 20 does. Use more."
     example = share(math.ceil(paths / 10), paths)
     return (
         f"With {paths:,} paths a scenario, a chance measured at {example.value:.0%} lies between "

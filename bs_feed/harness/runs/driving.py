@@ -10,7 +10,7 @@ from bs_feed.errors import InputError
 from bs_feed.harness.errors import StrategyError
 from bs_feed.harness.runs.plan import Plan
 from bs_feed.harness.runs.progress import Progress
-from bs_feed.harness.runs.settings import replay_command
+from bs_feed.harness.runs.settings import Settings, replay_command
 from bs_feed.harness.runs.tally import Tally
 from bs_feed.harness.workers.messages import Fault, Outcome, Task
 from bs_feed.harness.workers.pool import Pool
@@ -116,10 +116,19 @@ def _give_up_if_alike(tally: Tally, scouts: list[Task]) -> None:
         )
         command = replay_command(tally.settings, task.scenario, task.variant, task.path)
         error = explain(headline, fault, command)
-        if _MISSING_FEED.search(fault.cause + fault.traceback):
-            assets = ", ".join(map(repr, tally.settings.assets))
-            error.args = (
-                f"{error}\n\nThe market's feeds are named {assets}. For others, fit them together "
-                '("bs-feed fit A.csv B.csv -o both.json") and give that as the market.',
-            )
+        if hint := _hint(fault, tally.settings):
+            error.args = (f"{error}\n\n{hint}",)
         raise error
+
+
+def _hint(fault: Fault, settings: Settings) -> str:
+    """The likely mend, for the slips that make a sound strategy fail on every path."""
+    if _MISSING_FEED.search(fault.cause + fault.traceback):
+        return (
+            f"The market's feeds are named {', '.join(map(repr, settings.assets))}. For others, "
+            'fit them together ("bs-feed fit A.csv B.csv -o both.json") and use that market.'
+        )
+    lists = [name for name, text in settings.parameters.items() if text.startswith("[")]
+    if lists and fault.kind.startswith("TypeError"):
+        return f"{lists[0]} was given as one list. To sweep its values, put it in grid, not params."
+    return ""
