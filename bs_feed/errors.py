@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
@@ -29,3 +30,8 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, BsFeedWarning, stacklevel=level)
+
+
+def quietly() -> AbstractContextManager[object]:
+    """Around a copy or a trial of a market, which would repeat or pre-empt its warnings."""
+    return warnings.catch_warnings(action="ignore", category=BsFeedWarning)

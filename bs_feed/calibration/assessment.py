@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +14,7 @@ from bs_feed.calibration.facts import MEANINGS, Moves, rank_autocorrelation, sty
 from bs_feed.calibration.fitting import fit_in_full
 from bs_feed.calibration.history import History
 from bs_feed.calibration.laws import FittedLaw, compare_laws
-from bs_feed.errors import BsFeedWarning
+from bs_feed.errors import quietly
 from bs_feed.market.arrays import Floats
 from bs_feed.market.market import Market
 from bs_feed.market.universe import Universe
@@ -101,7 +100,7 @@ class AssetAssessment:
         # What the real history lacks is hidden in the simulated ones too.
         unknown_gaps, unknown_ranges = 0 * real.gaps, 0 * real.ranges
         for path in range(HISTORIES):
-            with warnings.catch_warnings(action="ignore", category=BsFeedWarning):
+            with quietly():
                 bars = self.market._open(0, path).take(len(real.returns) + 1)[""]
             gaps = np.log(bars.open[1:] / bars.close[:-1]) + unknown_gaps
             ranges = np.log(bars.high / bars.low)[1:] + unknown_ranges

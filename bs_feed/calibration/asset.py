@@ -79,8 +79,7 @@ def _presence(history: History, market: Market, notes: list[str]) -> float:
         return 1.0
     presence = 1.0
     if market._timetable.interval.intraday:
-        opening, closing = market._timetable.hours
-        days = (history.seconds - (opening + closing - DAY) // 2) // DAY
+        days = (history.seconds - market._timetable.day_break) // DAY
         whole_days = np.unique(days, return_counts=True)[1][1:-1]
         slots = len(market._timetable.stamps)
         usual = float(np.quantile(whole_days, 0.6)) if len(whole_days) else slots

@@ -1,6 +1,5 @@
 """Fit a market, or a universe, to real prices."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from bs_feed.calibration.dynamics import MODELS
 from bs_feed.calibration.history import History
 from bs_feed.calibration.loading import load_histories
 from bs_feed.calibration.portfolio import fit_universe
-from bs_feed.calibration.reading.options import Options
+from bs_feed.calibration.reading.options import OPTION_NAMES
 from bs_feed.calibration.timing import find_timing
 from bs_feed.errors import InputError, InputTypeError, warn
 from bs_feed.market.checks import known_keywords, suggest
@@ -77,9 +76,8 @@ def fit_in_full(
     **read_options: Any,
 ) -> Fit:
     """`fit`, with the clean histories and the notes."""
-    options = [field.name for field in dataclasses.fields(Options) if field.init]
     known_keywords(
-        "fit", read_options, ["volatility", "drift", "skew", "calendar", "session", *options]
+        "fit", read_options, ["volatility", "drift", "skew", "calendar", "session", *OPTION_NAMES]
     )
     clustering = _clustering(volatility)
     for name, flag in {"drift": drift, "skew": skew}.items():

@@ -77,7 +77,7 @@ class History:
         return f"{len(self.prices):,} bars, {first} to {last}"
 
     def on(self, index: pd.Index) -> Self:
-        """Only these bars. One that follows a dropped bar has no gap or range of its own."""
+        """Only these bars. One that follows a dropped bar has no gap of its own."""
         rows = self.prices.index.get_indexer(index)
         unbroken = np.diff(rows, prepend=-1) == 1
         return replace(

@@ -1,15 +1,14 @@
 """The dependence between assets, measured and fitted."""
 
-import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from bs_feed.calibration.likeness import draw_together
-from bs_feed.errors import BsFeedWarning
+from bs_feed.errors import quietly
 from bs_feed.market.arrays import Floats
-from bs_feed.market.dependence import nearest_correlation
+from bs_feed.market.dependence import nearest_correlation, usual_size_correlation
 from bs_feed.market.market import Market
 from bs_feed.market.universe import Universe
 
@@ -56,12 +55,12 @@ def fit_universe(
     markets = draw_together(markets, correlation, notes)
     if length < _FEWEST_FOR_SIZES:
         return Universe(markets, correlation, source=source)
-    size, contagion = _tidy(0.6 + 0.4 * correlation**2), 0.25
+    size, contagion = _tidy(usual_size_correlation(correlation)), Universe.contagion
     # Contagion shows in the pairs that fall together.
     together = correlation.clip(0) - np.eye(len(markets))
     for _ in range(_ROUNDS):
         # A trial may well be out of reach; only the final universe should say so.
-        with warnings.catch_warnings(action="ignore", category=BsFeedWarning):
+        with quietly():
             trial = Universe(markets, correlation, volatility_correlation=size, contagion=contagion)
             made = simulate(trial, length, min(_BARS_A_ROUND // length, 40), _SEED)
         # A correlation falls short where the sizes of moves are too unlike for it.

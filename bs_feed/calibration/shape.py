@@ -33,8 +33,7 @@ def place_in_day(history: History, market: Market) -> Ticks:
     if table.round_the_clock:
         slots, paused = times % DAY // table.interval.seconds, times - before > DAY
     else:
-        # A day is cut in the middle of its pause, so that early and late bars stay with theirs.
-        cut = (opening + closing - DAY) // 2
+        cut = table.day_break
         paused = (times - cut) // DAY > (before - cut) // DAY
         of_day = (times - cut) % DAY + cut
         if np.mean((of_day < opening) | (of_day > closing)) > _MOST_OUT_OF_HOURS:

@@ -12,7 +12,7 @@ from bs_feed.errors import InputError
 from bs_feed.feed.clock import Clock
 from bs_feed.feed.history import read_history, start_after
 from bs_feed.feed.stamps import to_moment, to_seconds
-from bs_feed.feed.tape import LAST_SECOND, Tape, lead_of, pick, upcoming
+from bs_feed.feed.tape import LAST_SECOND, Tape, pick, upcoming
 from bs_feed.feed.timing import date_or_moment, hours_of, time_of_day, timing_fields
 from bs_feed.feed.zones import Zone, as_zone
 from bs_feed.market.bars import Bars
@@ -21,7 +21,7 @@ from bs_feed.market.checks import whole
 from bs_feed.market.interval import DAY, Interval
 from bs_feed.market.market import Market
 from bs_feed.market.randomness import resolve_seed
-from bs_feed.market.sources import resolve
+from bs_feed.market.sources import lead_market, resolve
 from bs_feed.market.universe import Universe
 
 _USUAL_CLOSE = time(16)
@@ -50,7 +50,7 @@ def make_plan(
     changes = dict(fields)
     if isinstance(params["calendar"], str):
         changes["calendar"] = params["calendar"]
-    lead = lead_of(source or Market())
+    lead = lead_market(source or Market())
     timing = timing_fields(lead, changes, params)
     changes |= {name: value for name, value in timing.items() if value != getattr(lead, name)}
     table = Market(**timing)._timetable
@@ -64,11 +64,11 @@ def make_plan(
     if histories and isinstance(source, Universe):
         source = _continuing(source, histories)
 
-    start = datetime.fromisoformat(lead_of(source).start)
+    start = datetime.fromisoformat(lead_market(source).start)
     clock = _clock(table, start, zone, params)
     todate = _local("todate", params, table.interval, shown_in, clock.zone)
     histories = {name: _between(bars, fromdate, todate) for name, bars in histories.items()}
-    _check_not_empty(lead_of(source), start, todate, histories)
+    _check_not_empty(lead_market(source), start, todate, histories)
 
     bars = None if params["bars"] is None else whole("bars", params["bars"], least=1)
     until = None if todate is None else to_seconds(todate)

@@ -14,7 +14,7 @@ from bs_feed.market.arrays import Ints
 from bs_feed.market.bars import Bars
 from bs_feed.market.clock import Clock
 from bs_feed.market.market import Market
-from bs_feed.market.sources import open_path
+from bs_feed.market.sources import lead_market, open_path
 from bs_feed.market.universe import Universe
 
 Block = dict[str, Bars]
@@ -50,7 +50,7 @@ class Tape:
     def _blocks(self) -> Iterator[Block]:
         path = open_path(self.source, self.seed, self.path)
         last = LAST_SECOND if self.until is None else min(self.until, LAST_SECOND)
-        given, moment = 0, to_seconds(datetime.fromisoformat(lead_of(self.source).start))
+        given, moment = 0, to_seconds(datetime.fromisoformat(lead_market(self.source).start))
         while given != self.bars:
             block = path.take(self._block_size(given, moment))
             times = next(iter(block.values())).time
@@ -71,7 +71,7 @@ class Tape:
         wanted = max(given, _FIRST_BLOCK) if self.bars is None else self.bars - given
         size = min(wanted, _LARGEST_BLOCK)
         if self.until is not None:
-            coming = upcoming(lead_of(self.source), moment, size)
+            coming = upcoming(lead_market(self.source), moment, size)
             size = max(1, int(np.searchsorted(coming, self.until, side="right")))
         return size
 
@@ -108,11 +108,6 @@ class _Reel:
         for name, waiting in self._waiting.items():
             waiting.append(block[name])
         return True
-
-
-def lead_of(source: Market | Universe) -> Market:
-    """A market whose timetable and start are those of all of `source`."""
-    return source.markets[source.lead] if isinstance(source, Universe) else source
 
 
 def upcoming(market: Market, moment: int, count: int) -> Ints:

@@ -86,6 +86,11 @@ class Timetable:
         opening, closing = second_of_day(ends[0]), second_of_day(ends[1]) or DAY
         return opening - DAY * (opening >= closing), closing
 
+    @property
+    def day_break(self) -> int:
+        """The middle of the pause before a session, so that early and late bars stay with it."""
+        return (sum(self.hours) - DAY) // 2
+
     @cached_property
     def slots(self) -> tuple[Ints, Ints]:
         """The second of the day at which each intraday bar begins, and at which it ends."""

@@ -45,6 +45,11 @@ def check_correlation(field: str, value: Any, names: Sequence[str]) -> Matrix:
     return tuple(map(tuple, matrix.tolist()))
 
 
+def usual_size_correlation(correlation: Floats) -> Floats:
+    """Even unrelated assets are turbulent at much the same times."""
+    return 0.6 + 0.4 * correlation**2
+
+
 def nearest_correlation(matrix: Floats) -> Floats:
     """A valid correlation matrix near a symmetric one, by alternating projections."""
     matrix = matrix.copy()

@@ -41,3 +41,12 @@ def resolve(market: MarketLike, **changes: Any) -> Market | Universe:
 def open_path(source: Market | Universe, seed: int | None, path: int) -> MarketPath:
     """One endless path, whose `take(n)` gives the next bars by asset; a lone market's is ""."""
     return source._open(seed, path)
+
+
+def markets_of(source: Market | Universe) -> dict[str, Market]:
+    return dict(source.markets) if isinstance(source, Universe) else {"": source}
+
+
+def lead_market(source: Market | Universe) -> Market:
+    """The market that events are sized for. Its timetable and start are those of all."""
+    return source._lead_market if isinstance(source, Universe) else source

@@ -11,7 +11,7 @@ import numpy as np
 from bs_feed.errors import InputError, InputTypeError, warn
 from bs_feed.market.arrays import Floats
 from bs_feed.market.checks import known_keywords, suggest, whole
-from bs_feed.market.dependence import check_correlation
+from bs_feed.market.dependence import check_correlation, usual_size_correlation
 from bs_feed.market.description import Description
 from bs_feed.market.dilution import undiluted
 from bs_feed.market.events import Event, Halt, check_events
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CLOCK = ("interval", "calendar", "session", "start")
-# Even unrelated assets are turbulent at much the same times.
-_LEAST_VOLATILITY_CORRELATION = 0.6
 _KEEPS_A_DAY = (
     " That keeps a day's mu and sigma, so a year's change with its days. To keep a year's, fit the "
     "assets together."
@@ -153,9 +151,7 @@ class Universe(Description):
     def _size_correlation(self) -> Floats:
         if self.volatility_correlation is not None:
             return np.array(self.volatility_correlation)
-        least = _LEAST_VOLATILITY_CORRELATION
-        matrix: Floats = least + (1 - least) * np.square(self.correlation)
-        return matrix
+        return usual_size_correlation(np.array(self.correlation))
 
     def _mix(self) -> Mixing:
         names, wanted = list(self.markets), np.array(self.correlation)

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bs_feed.harness.runs.plain import as_cell_text
-from bs_feed.harness.scenarios.stage import Source, lead_market, markets_of
+from bs_feed.harness.scenarios.stage import Source
 from bs_feed.market.bars import COLUMNS, Bars
 from bs_feed.market.interval import parse_interval
 from bs_feed.market.path import MarketPath
+from bs_feed.market.sources import lead_market, markets_of
 
 _ROWS_A_BLOCK = 8192
 

@@ -1,5 +1,6 @@
 """The options of `read_prices`, checked."""
 
+import dataclasses
 import zoneinfo
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -101,3 +102,6 @@ def _field(word: object) -> str:
     if found not in FIELDS:
         raise InputError(f"columns names {word!r}, which is no field. {suggest(text, FIELDS)}")
     return found
+
+
+OPTION_NAMES = [option.name for option in dataclasses.fields(Options) if option.init]

@@ -14,7 +14,7 @@ from bs_feed.calibration.reading.columns.roles import assign_roles
 from bs_feed.calibration.reading.columns.stamps import read_stamps
 from bs_feed.calibration.reading.columns.unnamed import place_columns
 from bs_feed.calibration.reading.formats.sources import open_table
-from bs_feed.calibration.reading.options import ColumnChoice, Options
+from bs_feed.calibration.reading.options import OPTION_NAMES, ColumnChoice, Options
 from bs_feed.calibration.reading.table import Table, listed, shown
 from bs_feed.calibration.reading.wording import counted, when
 from bs_feed.errors import warn
@@ -82,8 +82,7 @@ def read_many(source: object, **options: Any) -> dict[str, pd.DataFrame]:
 
     It warns only of what it changes, so `clean_for_fit` after it repeats nothing.
     """
-    allowed = [field.name for field in dataclasses.fields(Options) if field.init]
-    known_keywords("read_prices", options, allowed)
+    known_keywords("read_prices", options, OPTION_NAMES)
     checked = Options(**options)
     table, name = open_table(source, checked)
     assets = _read_assets(table, name, checked, several=True)

@@ -12,23 +12,16 @@ from bs_feed.calibration.fitting import fit_in_full
 from bs_feed.calibration.history import History
 from bs_feed.calibration.loading import load_histories
 from bs_feed.calibration.timing import find_timing
-from bs_feed.errors import InputError, warn
+from bs_feed.errors import InputError, quietly, warn
 from bs_feed.harness.runs.markets import NamedMarket, open_market
-from bs_feed.harness.scenarios.stage import (
-    Source,
-    Stage,
-    has_own_hook,
-    lead_market,
-    markets_of,
-    quietly,
-)
+from bs_feed.harness.scenarios.stage import Source, Stage, has_own_hook
 from bs_feed.harness.workers.job import Job
 from bs_feed.harness.workers.messages import Task
 from bs_feed.market.arrays import Flags, Ints
 from bs_feed.market.bars import Bars
 from bs_feed.market.market import Market
 from bs_feed.market.regimes import Regimes
-from bs_feed.market.sources import open_path
+from bs_feed.market.sources import lead_market, markets_of, open_path
 
 REAL = "real"
 _OTHER_CLOCK = 1.15

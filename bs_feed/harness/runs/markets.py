@@ -6,19 +6,12 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bs_feed.errors import InputError
-from bs_feed.harness.scenarios.stage import (
-    Source,
-    change_each,
-    has_own_hook,
-    lead_market,
-    markets_of,
-    quietly,
-)
+from bs_feed.errors import InputError, quietly
+from bs_feed.harness.scenarios.stage import Source, change_each, has_own_hook
 from bs_feed.harness.strategy.fingerprint import fingerprint
 from bs_feed.market import storage
 from bs_feed.market.market import Market
-from bs_feed.market.sources import resolve
+from bs_feed.market.sources import lead_market, markets_of, resolve
 
 _LONGEST_INLINE = 700
 _LONGEST_NAME = 120

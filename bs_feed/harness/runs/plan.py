@@ -13,14 +13,13 @@ from bs_feed.harness.backtest import Account
 from bs_feed.harness.runs.markets import NamedMarket, open_market, storable
 from bs_feed.harness.runs.params import Variant, expand
 from bs_feed.harness.runs.settings import Settings, default_timeout
-from bs_feed.harness.scenarios.stage import lead_market, markets_of
 from bs_feed.harness.scenarios.suite import Scenarios, choose
 from bs_feed.harness.strategy import LoadedStrategy, check_params, load_callable, load_strategy
 from bs_feed.harness.workers.job import Job
 from bs_feed.market.checks import known_keywords, number, whole
 from bs_feed.market.path import MOST_BARS
 from bs_feed.market.randomness import resolve_seed
-from bs_feed.market.sources import open_path
+from bs_feed.market.sources import lead_market, markets_of, open_path
 
 StrategyLike = type | str | os.PathLike[str]
 Setup = Callable[[Any], object] | str | None

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bs_feed.errors import InputError
-from bs_feed.harness.scenarios.stage import Base, Stage, markets_of, percent
+from bs_feed.harness.scenarios.stage import Base, Stage, percent
 from bs_feed.market.checks import number, suggest
 from bs_feed.market.events import Gap
 from bs_feed.market.market import Market
+from bs_feed.market.sources import markets_of
 
 _DAYS_BETWEEN_GAPS = 126
 _GAP_SIGMAS = 8.0

@@ -1,16 +1,15 @@
 """What a scenario starts from, and what it makes of it."""
 
-import contextlib
 import math
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from bs_feed.errors import BsFeedWarning, InputError
+from bs_feed.errors import InputError
 from bs_feed.harness.backtest import Account
 from bs_feed.market.events import Event
 from bs_feed.market.hooks import BuiltInHook
 from bs_feed.market.market import Market
+from bs_feed.market.sources import lead_market
 from bs_feed.market.universe import Universe
 
 Source = Market | Universe
@@ -80,14 +79,6 @@ class Base:
         return change_each(self.market, change)
 
 
-def markets_of(source: Source) -> dict[str, Market]:
-    return dict(source.markets) if isinstance(source, Universe) else {"": source}
-
-
-def lead_market(source: Source) -> Market:
-    return source.markets[source.lead] if isinstance(source, Universe) else source
-
-
 def has_own_hook(market: Market) -> bool:
     return not isinstance(market.volatility, BuiltInHook | None)
 
@@ -96,11 +87,6 @@ def change_each(source: Source, change: Callable[[Market], Market]) -> Source:
     if isinstance(source, Market):
         return change(source)
     return source.replace(markets={name: change(one) for name, one in source.markets.items()})
-
-
-def quietly() -> contextlib.AbstractContextManager[object]:
-    """Around a copy of a market: a universe would repeat what it said when it was made."""
-    return warnings.catch_warnings(action="ignore", category=BsFeedWarning)
 
 
 def percent(fraction: float) -> str:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from bs_feed.errors import InputError, InputTypeError
+from bs_feed.errors import InputError, InputTypeError, quietly
 from bs_feed.harness import defaults
 from bs_feed.harness.scenarios import dials
 from bs_feed.harness.scenarios.scenario import Scenario
-from bs_feed.harness.scenarios.stage import Base, Source, Stage, markets_of, percent, quietly
+from bs_feed.harness.scenarios.stage import Base, Source, Stage, percent
 from bs_feed.market.checks import suggest
 from bs_feed.market.events import BearMarket, Crash, FlashCrash
 from bs_feed.market.market import Market
+from bs_feed.market.sources import markets_of
 from bs_feed.market.universe import Universe
 
 Scenarios = str | Scenario | Iterable[str | Scenario] | None

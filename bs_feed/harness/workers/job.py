@@ -8,19 +8,12 @@ from typing import Any
 
 from bs_feed.harness.backtest import Account, run_backtest, warm_up
 from bs_feed.harness.scenarios.scenario import Scenario
-from bs_feed.harness.scenarios.stage import (
-    Base,
-    Source,
-    Stage,
-    has_own_hook,
-    lead_market,
-    markets_of,
-)
+from bs_feed.harness.scenarios.stage import Base, Source, Stage, has_own_hook
 from bs_feed.harness.scenarios.suite import built_in
 from bs_feed.harness.workers.excerpts import FAN_PATHS, excerpt, thin_curve
 from bs_feed.harness.workers.messages import Measures, Task
 from bs_feed.market.bars import Bars
-from bs_feed.market.sources import open_path
+from bs_feed.market.sources import lead_market, markets_of, open_path
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
