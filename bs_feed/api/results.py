@@ -118,4 +118,7 @@ def load_run(folder: PathLike) -> Result:
     saved = RunDirectory(folder)
     record = read_run(saved)
     with saved.reading(WORST):
-        return Result(record)
+        result = Result(record)
+        for worst in result.worst.values():  # so that damage shows now, with the file's name
+            _ = worst.excerpt and (worst.excerpt.bars, worst.excerpt.fills, worst.excerpt.equity)
+    return result

@@ -1,27 +1,24 @@
 """Calling a user's `prepare` function, which adds columns to an asset's bars."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bs_feed.core.bars import COLUMNS
 from bs_feed.core.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
+from bs_feed.core.lazy_pandas import pd
 
 Prepare = Callable[["pd.DataFrame"], "pd.DataFrame"]
 
 
-def apply_prepare(prepare: Prepare, frame: "pd.DataFrame") -> "pd.DataFrame":
+def apply_prepare(prepare: Prepare, frame: pd.DataFrame) -> pd.DataFrame:
     """What `prepare` makes of a copy of `frame`: the same bars, or the last of them, and more.
 
     Raises:
         InputError: It returned something else, or changed the prices or the timestamps.
     """
-    import pandas as pd
-
     who = f"The prepare function {getattr(prepare, '__name__', '')}".strip()
     result = prepare(frame.copy())
     if not isinstance(result, pd.DataFrame):
@@ -52,11 +49,11 @@ def apply_prepare(prepare: Prepare, frame: "pd.DataFrame") -> "pd.DataFrame":
     return result
 
 
-def _same_times(one: "pd.Index", other: "pd.Index") -> bool:
+def _same_times(one: pd.Index, other: pd.Index) -> bool:
     return type(one) is type(other) and bool(np.array_equal(one.to_numpy(), other.to_numpy()))
 
 
-def _index_fault(index: "pd.Index", original: "pd.Index") -> str:
+def _index_fault(index: pd.Index, original: pd.Index) -> str:
     if type(index) is not type(original) or not index.isin(original).all() or index.has_duplicates:
         return "changed or added timestamps. Keep the index as it is, and only add columns."
     if not index.is_monotonic_increasing:

@@ -1,11 +1,11 @@
 """A run of bars as plain arrays."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from __future__ import annotations
+
+from typing import NamedTuple
 
 from bs_feed.core.array_types import Floats, Ints
-
-if TYPE_CHECKING:
-    import pandas as pd
+from bs_feed.core.lazy_pandas import pd
 
 COLUMNS = ("open", "high", "low", "close", "volume")
 
@@ -19,9 +19,7 @@ class Bars(NamedTuple):
     volume: Floats
     sigma: Floats  # the standard deviation that the bar's return was drawn with
 
-    def frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
+    def frame(self) -> pd.DataFrame:
         # In whole seconds the index reaches far past the years 2262 and 9999.
         index = pd.DatetimeIndex(self.time.view("M8[s]"), name="datetime")
         return pd.DataFrame({name: getattr(self, name) for name in COLUMNS}, index, copy=False)

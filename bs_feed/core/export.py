@@ -1,5 +1,7 @@
 """Values as strict JSON holds them, and tables as a spreadsheet can safely open them."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 import re
@@ -7,10 +9,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bs_feed.core.atomic_io import PathLike, atomic_writer
 from bs_feed.core.formatting import escape_controls
+from bs_feed.core.lazy_pandas import pd
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 

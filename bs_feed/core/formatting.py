@@ -1,7 +1,11 @@
 """Counts, dates, fractions and control characters as messages show them."""
 
+from __future__ import annotations
+
 import re
 from typing import Any, SupportsInt
+
+from bs_feed.core.lazy_pandas import pd
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -14,7 +18,6 @@ def counted(count: SupportsInt, noun: str) -> str:
 def when(label: Any) -> str:
     """A bar's date, with its time if it has one; its number where there are no dates."""
     import numpy as np
-    import pandas as pd
 
     if isinstance(label, pd.Timestamp | np.datetime64):
         return str(pd.Timestamp(label)).removesuffix(":00").removesuffix(" 00:00")

@@ -10,8 +10,8 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 import backtrader as bt
-import pandas as pd
 
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.feed.base import SigmaFeed, original
 from bs_feed.feed.localization import Zone, as_zone
 from bs_feed.feed.timestamp_encoder import TimestampEncoder

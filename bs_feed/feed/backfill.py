@@ -3,11 +3,11 @@
 from datetime import datetime, timedelta
 
 import numpy as np
-import pandas as pd
 
 from bs_feed.core.array_types import Ints
 from bs_feed.core.bars import Bars
 from bs_feed.core.errors import InputError, warn
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.messages import Message
 from bs_feed.feed.localization import Zone, unwrapped
 from bs_feed.market.source import BarSource

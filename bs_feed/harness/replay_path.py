@@ -1,12 +1,13 @@
 """One backtest again, exactly as a stress test ran it, with the strategy's own output."""
 
+from __future__ import annotations
+
 import dataclasses
 import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bs_feed.backtest import Fill, Trade
 from bs_feed.core.array_types import Ints
@@ -14,6 +15,7 @@ from bs_feed.core.atomic_io import PathLike
 from bs_feed.core.bars import Bars
 from bs_feed.core.errors import InputError, warn
 from bs_feed.core.export import jsonable, write_csv
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.validation import check_int
 from bs_feed.harness.runs.options import RunOptions
 from bs_feed.harness.runs.plan import plan_run
@@ -51,7 +53,7 @@ class Replay:
     cause: str
     traceback: str
     bars: dict[str, pd.DataFrame]
-    equity: "pd.Series[float]"
+    equity: pd.Series[float]
     fills: pd.DataFrame
     trades: pd.DataFrame
     metrics: dict[str, float | int | bool]

@@ -1,15 +1,16 @@
 """The result of a stress test."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from bs_feed.core.atomic_io import PathLike
 from bs_feed.core.errors import InputError, RequirementError, warn
 from bs_feed.core.export import jsonable, write_csv
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.validation import check_int, suggest
 from bs_feed.harness.analysis import statistics, sweeps, worst_paths
 from bs_feed.harness.analysis.findings import findings

@@ -1,5 +1,7 @@
 """The real bars that a bootstrap draws from."""
 
+from __future__ import annotations
+
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,11 +9,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bs_feed.core.array_types import Floats, Ints
 from bs_feed.core.bars import Bars
 from bs_feed.core.errors import InputError, warn
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.messages import Message
 from bs_feed.data.infer_schedule import find_timing
 from bs_feed.data.load import load_histories

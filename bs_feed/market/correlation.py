@@ -1,5 +1,7 @@
 """Checking a user's correlation matrix."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +10,7 @@ import numpy as np
 
 from bs_feed.core.array_types import Floats
 from bs_feed.core.errors import InputError
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.validation import check_float
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -67,8 +70,6 @@ def usual_size_correlation(correlation: Floats) -> Floats:
 
 def _as_matrix(field: str, value: Any, names: Sequence[str]) -> Floats:
     if isinstance(value, Mapping):
-        import pandas as pd
-
         try:
             value = pd.DataFrame(value)
         except ValueError:

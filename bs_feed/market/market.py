@@ -1,5 +1,7 @@
 """The description of one market."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 from bs_feed.core.array_types import Ints
 from bs_feed.core.bars import Asset
 from bs_feed.core.errors import InputTypeError, warn
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.messages import Message
 from bs_feed.core.validation import check_int, known_keywords
 from bs_feed.market import from_today
@@ -32,8 +35,6 @@ from bs_feed.model.versions import generator_for
 from bs_feed.schedule.trading_calendar import TradingSchedule, trading_schedule
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bs_feed.data.price_history import History
 
 MODEL_VERSION = 1
@@ -195,7 +196,7 @@ class Market(Saveable):
         """
         return self._after(from_today.histories_for([""], prices, read_options)[""])
 
-    def generate(self, bars: int, *, seed: int | None = None, path: int = 0) -> "pd.DataFrame":
+    def generate(self, bars: int, *, seed: int | None = None, path: int = 0) -> pd.DataFrame:
         """Generate the first `bars` bars of one Monte Carlo path.
 
         Args:
@@ -217,7 +218,7 @@ class Market(Saveable):
 
     def stream(
         self, *, seed: int | None = None, path: int = 0, block: int = 8192
-    ) -> Iterator["pd.DataFrame"]:
+    ) -> Iterator[pd.DataFrame]:
         """Yield the path that `generate` gives, without end, in frames of `block` bars.
 
         Example:
@@ -243,23 +244,23 @@ class Market(Saveable):
         return self.start
 
     @property
-    def _models(self) -> Mapping[str, "Market"]:
+    def _models(self) -> Mapping[str, Market]:
         return {"": self}
 
     def _with_events(self, events: Sequence[Event]) -> Self:
         return self.replace(events=[*self.events, *events])
 
-    def _with_models(self, models: Mapping[str, "Market"]) -> Self:
+    def _with_models(self, models: Mapping[str, Market]) -> Self:
         return cast(Self, models[""])
 
     def _with_uncertainty(self, prices: object) -> Self:
         return self._uncertain(from_today.histories_for([""], prices, {})[""])
 
-    def _uncertain(self, history: "History") -> Self:
+    def _uncertain(self, history: History) -> Self:
         fitted_mu = self.mu / (self.start_state.drift_weight if self.start_state else 1.0)
         return self._changed(**from_today.uncertain_fields(self, history, fitted_mu))
 
-    def _after(self, history: "History") -> Self:
+    def _after(self, history: History) -> Self:
         market = self._uncertain(history)._changed(**from_today.start_fields(self, history))
         state, bars = cast(StartState, market.start_state), from_today.observations(market, history)
         return market._changed(start_state=state.filtered(market, bars))

@@ -1,16 +1,19 @@
 """The description of several markets that move, and crash, together."""
 
+from __future__ import annotations
+
 import dataclasses
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from bs_feed.core.array_types import Floats, Ints
 from bs_feed.core.bars import Asset
 from bs_feed.core.errors import InputError, InputTypeError, warn
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.messages import Message
 from bs_feed.core.validation import check_int, known_keywords, suggest
 from bs_feed.market import from_today
@@ -27,9 +30,6 @@ from bs_feed.model.v1.correlation_attenuation import typical_excess
 from bs_feed.model.v1.rng import resolve_seed
 from bs_feed.model.versions import generator_for
 from bs_feed.schedule.trading_calendar import TradingSchedule
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SHARED_FIELDS = ("interval", "calendar", "session", "start")
 _KEEPS_A_DAY = (
@@ -145,7 +145,7 @@ class Universe(Saveable):
 
     def generate(
         self, bars: int, *, seed: int | None = None, path: int = 0
-    ) -> dict[str, "pd.DataFrame"]:
+    ) -> dict[str, pd.DataFrame]:
         """Generate one path as `Market.generate` does, with a DataFrame for each market's name.
 
         Example:
@@ -156,7 +156,7 @@ class Universe(Saveable):
 
     def stream(
         self, *, seed: int | None = None, path: int = 0, block: int = 8192
-    ) -> Iterator[dict[str, "pd.DataFrame"]]:
+    ) -> Iterator[dict[str, pd.DataFrame]]:
         """Yield the path that `generate` gives, without end, `block` bars at a time."""
         return self._open(seed, path).stream(block)
 

@@ -1,19 +1,18 @@
 """What every path of bars shares: bars are made a block at a time, and handed out in any number."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bs_feed.core.array_types import Floats
 from bs_feed.core.bars import COLUMNS, Bars
 from bs_feed.core.errors import InputError
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.messages import Message
 from bs_feed.core.validation import check_int
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Arrays of this length stay in the processor's cache.
 _BLOCK = 8192
@@ -34,10 +33,8 @@ class BlockPath:
         runs = (Bars(rows[0].view(np.int64), *rows[1:]) for rows in self._stored(count))
         return dict(zip(self._names, runs, strict=True))
 
-    def frames(self, count: int) -> dict[str, "pd.DataFrame"]:
+    def frames(self, count: int) -> dict[str, pd.DataFrame]:
         """The same as DataFrames. One block of memory each is the quickest for pandas to wrap."""
-        import pandas as pd
-
         frames = {}
         for name, rows in zip(self._names, self._stored(self._checked(count)), strict=True):
             # In whole seconds the index reaches far past the years 2262 and 9999.
@@ -46,7 +43,7 @@ class BlockPath:
             frames[name].attrs = {"seed": self.seed, "path": self.path}
         return frames
 
-    def stream(self, block: int) -> Iterator[dict[str, "pd.DataFrame"]]:
+    def stream(self, block: int) -> Iterator[dict[str, pd.DataFrame]]:
         block = check_int("block", block, least=1)
         return iter(lambda: self.frames(block), None)
 
@@ -82,7 +79,5 @@ class BlockPath:
 
 
 @cache
-def _columns() -> "pd.Index":
-    import pandas as pd
-
+def _columns() -> pd.Index:
     return pd.Index(COLUMNS)

@@ -1,14 +1,15 @@
 """Phrases and numbers that the terminal and the pages share."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-import pandas as pd
-
 from bs_feed.backtest import METRICS
 from bs_feed.core.formatting import counted as counted
 from bs_feed.core.formatting import duration
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.harness import defaults
 from bs_feed.harness.analysis.real_backtest import RealBacktest
 from bs_feed.harness.runs.settings import Settings
@@ -52,7 +53,7 @@ def price(value: float) -> str:
     return f"{value:,.{max(5 - math.floor(math.log10(abs(value))), 2)}f}"
 
 
-def format_timestamps(times: "pd.Series[pd.Timestamp] | pd.Index[pd.Timestamp]") -> list[str]:
+def format_timestamps(times: pd.Series[pd.Timestamp] | pd.Index[pd.Timestamp]) -> list[str]:
     """Without the time of day, or the seconds, if none of them has any."""
     texts = [str(time).replace("T", " ") for time in times.to_numpy().astype("M8[s]")]
     for zeros in (" 00:00:00", ":00"):

@@ -1,9 +1,11 @@
 """A feed's own DataFrame, `p.dataname`, rewritten to hold a path's bars."""
 
+from __future__ import annotations
+
 import contextlib
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +13,7 @@ from bs_feed.backtest.script.column_rules import Rule, find_rule
 from bs_feed.backtest.script.source_feeds import Rows
 from bs_feed.core.array_types import Floats, Ints
 from bs_feed.core.bars import COLUMNS, Bars
-
-if TYPE_CHECKING:
-    import pandas as pd
+from bs_feed.core.lazy_pandas import pd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +33,7 @@ class FrameLayout:
     lines: dict[str, Any]
 
     @classmethod
-    def of(cls, frame: Any, rows: Rows, bars: Bars) -> "FrameLayout | None":
+    def of(cls, frame: Any, rows: Rows, bars: Bars) -> FrameLayout | None:
         if frame is None:
             return None
         used = frame.iloc[rows.positions if rows.positions[-1] < len(frame) else []]
@@ -62,10 +62,8 @@ class FrameLayout:
             lines=lines,
         )
 
-    def fill(self, own: "pd.DataFrame", bars: Bars, real: Ints) -> "pd.DataFrame":
+    def fill(self, own: pd.DataFrame, bars: Bars, real: Ints) -> pd.DataFrame:
         """A row for each of `bars`. Those in `real` keep their values."""
-        import pandas as pd
-
         if not len(self.positions):
             return bars.frame()
         count, old = len(bars.time), min(len(bars.time), len(self.positions))
@@ -80,30 +78,26 @@ class FrameLayout:
                 columns[column] = _continued(pd.Index(_column(own, column))[rows], later)
         return pd.DataFrame(columns, index=_continued(own.index[rows], later))
 
-    def with_columns(self, frame: "pd.DataFrame", added: "pd.DataFrame") -> "pd.DataFrame":
+    def with_columns(self, frame: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
         frame = frame.copy()
         for column in added.columns.difference(list(COLUMNS), sort=False):
             if column not in self.labels:
                 frame[column] = added[column].to_numpy()
         return frame
 
-    def with_earlier_rows(self, own: "pd.DataFrame", frame: "pd.DataFrame") -> "pd.DataFrame":
+    def with_earlier_rows(self, own: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
         """Those before `fromdate` stay real."""
-        import pandas as pd
-
         if not (len(self.positions) and self.positions[0]):
             return frame
         earlier = own.iloc[: self.positions[0], ~own.columns.duplicated()]
         return pd.concat([earlier.reindex(columns=frame.columns), frame])
 
 
-def rewrite(own: "pd.DataFrame", parts: list["pd.DataFrame"]) -> list[Any]:
+def rewrite(own: pd.DataFrame, parts: list[pd.DataFrame]) -> list[Any]:
     """Put the bars of the feeds that read `own` in it. The result lists the columns it has lost.
 
     It is changed in place, since the script may hold it under other names too.
     """
-    import pandas as pd
-
     # Where two have a row, it is real in the one that starts later.
     frame, *others = parts
     for other in others:
@@ -121,7 +115,7 @@ def _column(frame: Any, name: Any) -> Any:
     return frame.iloc[:, list(frame.columns).index(name)]
 
 
-def _numbers(column: "pd.Series[Any]") -> Floats | None:
+def _numbers(column: pd.Series[Any]) -> Floats | None:
     """None for dates and text. Exchanges often send numbers as `Decimal` or as text."""
     if column.dtype.kind in "biufO":
         with contextlib.suppress(TypeError, ValueError):
@@ -129,13 +123,11 @@ def _numbers(column: "pd.Series[Any]") -> Floats | None:
     return None
 
 
-def _is_constant(column: "pd.Series[Any]") -> bool:
+def _is_constant(column: pd.Series[Any]) -> bool:
     return column.astype(str).nunique(dropna=False) == 1
 
 
-def _is_label(column: "pd.Series[Any]") -> bool:
-    import pandas as pd
-
+def _is_label(column: pd.Series[Any]) -> bool:
     if column.dtype.kind == "M" or _is_constant(column):
         return True
     with warnings.catch_warnings(action="ignore"):

@@ -1,10 +1,12 @@
 """Giving a path's bars to the script's own feed object, in place of what it would read."""
 
+from __future__ import annotations
+
 import array
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import backtrader as bt
 import numpy as np
@@ -17,13 +19,11 @@ from bs_feed.backtest.script.source_feeds import Rows, frame_of
 from bs_feed.core.array_types import Floats, Ints
 from bs_feed.core.bars import COLUMNS, Bars
 from bs_feed.core.errors import InputError, warn
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.messages import Message
 from bs_feed.feed.base import SigmaFeed
 from bs_feed.feed.date_numbers import to_date_numbers
 from bs_feed.market.history import combine
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # A feed that ends more than this many bars before the others has ended for good.
 _STILL_TRADING = 5
@@ -41,7 +41,7 @@ class FeedPlayback:
     layout: FrameLayout | None
 
     @classmethod
-    def of(cls, feed: Any, rows: Rows, bars: Bars, place: Placement, length: int) -> "FeedPlayback":
+    def of(cls, feed: Any, rows: Rows, bars: Bars, place: Placement, length: int) -> FeedPlayback:
         lines = [name for name in rows.names if name not in ("", "datetime")]
         traded = Bars._make(column[rows.traded] for column in bars)
         rules = {name: find_rule(name, rows.line(name)[rows.traded], traded) for name in lines}
@@ -52,7 +52,7 @@ class FeedPlayback:
 
     def install(
         self, feed: Any, path: Bars, real: int, prepare: Callable[[Any], Any] | None
-    ) -> "tuple[list[str], pd.DataFrame | None]":
+    ) -> tuple[list[str], pd.DataFrame | None]:
         """Make `feed` deliver `path`. Gives the lines that it lacks, and its new DataFrame."""
         if real >= len(path.time):
             _deliver(feed, self.rows.values, self.rows)
@@ -83,8 +83,8 @@ class FeedPlayback:
         return missing, frame
 
     def prepared(
-        self, prepare: Callable[[Any], Any], bars: Bars, frame: "pd.DataFrame | None"
-    ) -> "pd.DataFrame":
+        self, prepare: Callable[[Any], Any], bars: Bars, frame: pd.DataFrame | None
+    ) -> pd.DataFrame:
         """`prepare` gets OHLCV in lower case, and under the script's own column names too."""
         given = bars.frame()
         for column in () if frame is None else frame.columns.difference(given.columns, sort=False):
@@ -92,7 +92,7 @@ class FeedPlayback:
         given.attrs["name"] = self.placement.asset
         return apply_prepare(prepare, given)
 
-    def supplied(self, added: "pd.DataFrame") -> dict[str, Any]:
+    def supplied(self, added: pd.DataFrame) -> dict[str, Any]:
         """The column of `prepare`'s result for each line beyond OHLCV that it has."""
         by_name = {str(column).lower(): column for column in added.columns}
         mapped = self.layout.lines if self.layout else {}
@@ -143,7 +143,7 @@ class FeedPlayback:
         return combine(path, ends.clip(0), self.placement.first), values, kept
 
 
-def _as_line(added: "pd.DataFrame", column: Any) -> Floats:
+def _as_line(added: pd.DataFrame, column: Any) -> Floats:
     try:
         return np.asarray(added[column].to_numpy(float, na_value=np.nan), np.float64)
     except (TypeError, ValueError):

@@ -1,12 +1,15 @@
 """A run's statistics, as a long table and as a short one."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bs_feed.backtest import METRICS
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.harness.analysis.confidence_intervals import Estimate, clopper_pearson, quantile
 from bs_feed.harness.runs.result_store import ResultStore, ScenarioResults
 
@@ -50,12 +53,15 @@ def bounded(estimate: Estimate, metric: str) -> Estimate:
 
 def statistics(store: ResultStore) -> pd.DataFrame:
     columns = ["scenario", "variant", "metric", "statistic", "value", "low", "high", "defined"]
-    rows = [
+    return pd.DataFrame(statistic_rows(store), columns=columns)
+
+
+def statistic_rows(store: ResultStore) -> list[tuple[Any, ...]]:
+    return [
         (cell.scenario, cell.label, *row)
         for cell in store.cells()
         for row in _rows(cell, store.settings.metrics)
     ]
-    return pd.DataFrame(rows, columns=columns)
 
 
 def summary(store: ResultStore) -> pd.DataFrame:

@@ -1,10 +1,12 @@
 """Where in a grid of parameters the results are stable."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.harness.analysis import statistics
 from bs_feed.harness.analysis.verdicts import Verdict
 from bs_feed.harness.runs.param_grid import Variant

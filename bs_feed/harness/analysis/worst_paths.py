@@ -1,13 +1,16 @@
 """Single paths that are worth a look: the worst ones, and those that failed."""
 
+from __future__ import annotations
+
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bs_feed.backtest import Fill
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.harness.runs.replay_command import replay_line
 from bs_feed.harness.runs.result_store import ResultStore
 from bs_feed.harness.workers.protocol import Task
@@ -27,21 +30,30 @@ class Failure:
     replay: str
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class Excerpt:
-    """A path as far as a chart needs it.
+    """A path as far as a chart needs it. `first_bar` is the number of the first of `bars`."""
 
-    Attributes:
-        first_bar: The number of the first of `bars`.
-        bars: For up to four assets, up to 180 bars around the account's steepest fall.
-        fills: Those on these bars: bar, asset, size, price, kind.
-        equity: The account's value over the whole path by bar number, thinned outside `bars`.
-    """
+    def __init__(self, saved: dict[str, Any]) -> None:
+        self._saved, self.first_bar = saved, int(saved["first_bar"])
 
-    first_bar: int
-    bars: dict[str, pd.DataFrame]
-    fills: pd.DataFrame
-    equity: "pd.Series[float]"
+    @cached_property
+    def bars(self) -> dict[str, pd.DataFrame]:
+        """For up to four assets, up to 180 bars around the account's steepest fall."""
+        index = pd.DatetimeIndex(np.array(self._saved["time"], "M8[s]"), name="datetime")
+        return {
+            k: pd.DataFrame(bars, index, dtype=float) for k, bars in self._saved["bars"].items()
+        }
+
+    @cached_property
+    def fills(self) -> pd.DataFrame:
+        """Those on these bars: bar, asset, size, price, kind."""
+        return pd.DataFrame(self._saved["fills"], columns=list(Fill._fields))
+
+    @cached_property
+    def equity(self) -> pd.Series[float]:
+        """The account's value over the whole path by bar number, thinned outside `bars`."""
+        equity = self._saved["equity"]
+        return pd.Series(equity["value"], pd.Index(equity["bar"], name="bar"), float, "equity")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,7 +92,7 @@ def worst_paths(store: ResultStore, excerpts: list[dict[str, Any]]) -> dict[str,
     return {
         task.scenario: WorstPath(
             metrics=store.metrics_of(task),
-            excerpt=read_excerpt(saved[task[:3]]) if task[:3] in saved else None,
+            excerpt=Excerpt(saved[task[:3]]) if task[:3] in saved else None,
             **_place(store, task),
         )
         for task in store.worst_tasks()
@@ -94,14 +106,3 @@ def _place(store: ResultStore, task: Task) -> dict[str, Any]:
         "path": task.path,
         "replay": replay_line(store.settings, task.scenario, task.variant, task.path),
     }
-
-
-def read_excerpt(saved: dict[str, Any]) -> Excerpt:
-    index = pd.DatetimeIndex(np.array(saved["time"], "M8[s]"), name="datetime")
-    equity = saved["equity"]
-    return Excerpt(
-        first_bar=int(saved["first_bar"]),
-        bars={name: pd.DataFrame(bars, index, dtype=float) for name, bars in saved["bars"].items()},
-        fills=pd.DataFrame(saved["fills"], columns=list(Fill._fields)),
-        equity=pd.Series(equity["value"], pd.Index(equity["bar"], name="bar"), float, "equity"),
-    )

@@ -1,10 +1,11 @@
 """All that a check found, as plain data."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-import pandas as pd
-
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.harness.analysis.real_backtest import RealBacktest
 from bs_feed.harness.analysis.verdicts import Verdict
 from bs_feed.harness.analysis.worst_paths import Excerpt

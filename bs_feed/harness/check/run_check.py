@@ -15,7 +15,7 @@ from bs_feed.harness.analysis.real_backtest import compare_real
 from bs_feed.harness.analysis.requirements import Requirement, parse_requirements
 from bs_feed.harness.analysis.run_warnings import UNREPEATABLE
 from bs_feed.harness.analysis.verdicts import Verdict, judge
-from bs_feed.harness.analysis.worst_paths import read_excerpt
+from bs_feed.harness.analysis.worst_paths import Excerpt
 from bs_feed.harness.check.check_job import MULTIPLES, CheckJob
 from bs_feed.harness.check.check_record import CheckRecord, EventCost, Finding, MarketRisk
 from bs_feed.harness.check.diagnosis import Diagnoser, Diagnosis, show
@@ -263,7 +263,7 @@ class _Check:
                 scenario=one.scenario,
                 path=one.path,
                 replay=replay_call(self._settings, one.scenario, 0, one.path),
-                _excerpt=outcome.answer and read_excerpt(outcome.answer),
+                _excerpt=outcome.answer and Excerpt(outcome.answer),
             )
             for one, outcome in zip(found, self._run.outcomes(tasks), strict=True)
         ]

@@ -4,17 +4,13 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from bs_feed.calibration.fitting import fit_in_full
 from bs_feed.core.array_types import Flags
 from bs_feed.core.bars import Bars
 from bs_feed.core.errors import InputError, suppress_warnings, warn
-from bs_feed.data.infer_schedule import find_timing
-from bs_feed.data.load import load_histories
-from bs_feed.data.price_history import History
 from bs_feed.harness import defaults
 from bs_feed.harness.runs.job import Job
 from bs_feed.harness.runs.named_market import NamedMarket, open_market, real_history
@@ -24,6 +20,9 @@ from bs_feed.market.market import Market
 from bs_feed.market.resolve import lead_market
 from bs_feed.market.source import BarSource
 from bs_feed.market.volatility.regimes import Regimes
+
+if TYPE_CHECKING:
+    from bs_feed.data.price_history import History
 
 REAL = "real"
 _OTHER_SCHEDULE = 1.15
@@ -83,6 +82,10 @@ class LuckJob(Job):
 
 def open_history(prices: Any, market: Any) -> RealPrices:
     """Read `prices`, and take every edge out of `market`, or out of a fit to them."""
+    # These load pandas, which a worker does without.
+    from bs_feed.calibration.fitting import fit_in_full
+    from bs_feed.data.load import load_histories
+
     if market is None:
         fitted = fit_in_full(prices)
         named, histories = NamedMarket(fitted.market, "a fit to the prices", None), fitted.histories
@@ -124,8 +127,10 @@ def without_edge(named: NamedMarket) -> NamedMarket:
     return named._replace(source=_rebuilt(named.source, models))
 
 
-def _check_schedule(market: Market, histories: list[History]) -> None:
+def _check_schedule(market: Market, histories: list["History"]) -> None:
     """The market's calendar annualises the real result too, so it must be the prices' own."""
+    from bs_feed.data.infer_schedule import find_timing
+
     if histories[0].seconds is None:
         return
     real = Market(**find_timing(histories, None, None, [])).bars_per_year

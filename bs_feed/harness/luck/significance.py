@@ -1,17 +1,19 @@
 """The luck test: how often markets that hold no edge give a result as good as the real one."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bs_feed.backtest import METRICS
 from bs_feed.core.array_types import Floats
 from bs_feed.core.errors import InputError
 from bs_feed.core.export import jsonable
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.messages import Message
 from bs_feed.core.validation import suggest
 from bs_feed.harness import defaults

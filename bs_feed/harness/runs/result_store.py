@@ -1,14 +1,16 @@
 """The outcomes of a run, each in its own slot, so that their order of arrival leaves no trace."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from bs_feed.backtest import METRICS
 from bs_feed.core.array_types import Floats
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.harness.runs.chart_data import FAN_PATHS, fan_bars
 from bs_feed.harness.runs.settings import Settings
 from bs_feed.harness.workers.protocol import Fault, Outcome, Task
@@ -30,7 +32,7 @@ class ScenarioResults:
     label: str
     first_path: int
     values: Floats
-    ok: "np.typing.NDArray[np.bool_]"
+    ok: np.typing.NDArray[np.bool_]
     curves: Floats
     hits: Floats
     is_real: bool

@@ -1,15 +1,16 @@
 """The tables of a stress test."""
 
+from __future__ import annotations
+
 import math
-from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import pandas as pd
-
 from bs_feed.backtest import METRICS
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.harness.analysis.confidence_intervals import Estimate
+from bs_feed.harness.analysis.statistics import statistic_rows
 from bs_feed.harness.analysis.verdicts import Verdict
 from bs_feed.harness.analysis.worst_paths import WorstPath
 from bs_feed.harness.stress_result import StressResult
@@ -42,10 +43,12 @@ class StressStatistics:
         self.short = all(labels.is_short(self.settings, name) for name in self.scenarios)
         hidden = labels.ANNUALISED if self.short else ()
         self.metrics = [name for name in self.settings.metrics if name not in hidden]
+        rows = statistic_rows(result._store)
         self._estimates = {
             (scenario, variant, metric, statistic): Estimate(*figures)
-            for scenario, variant, metric, statistic, *figures, _ in result.statistics().to_numpy()
+            for scenario, variant, metric, statistic, *figures, _ in rows
         }
+        self._cells = {(cell.scenario, cell.label): cell for cell in result._store.cells()}
 
     @cached_property
     def stability(self) -> pd.DataFrame:
@@ -102,33 +105,23 @@ class StressStatistics:
     def marked(self, gain: Cell, row: Row) -> Cell:
         """With a star if it includes an account that recovered from being wiped out."""
         starred = gain._replace(text=f"{gain.text}*", tone="bad")
-        return starred if row[:2] in self._recovered else gain
+        return starred if self._has_recovered(row) else gain
 
     def footnotes(self, rows: Sequence[Row]) -> list[str]:
         short = any(labels.is_short(self.settings, row.scenario) for row in rows)
-        recovered = any(row[:2] in self._recovered for row in rows)
+        recovered = any(map(self._has_recovered, rows))
         return [_RECOVERED] * recovered + [labels.NOT_ANNUALISED] * short
 
     def failed(self, row: Row) -> int:
-        return self._failed[row[:2]]
+        return self._cells[row[:2]].failed
 
     @cached_property
     def any_liquidated(self) -> bool:
-        return "liquidated" in self.metrics and bool(self.result.paths["liquidated"].any())
+        return any((cell.metric("liquidated") > 0).any() for cell in self._cells.values())
 
-    @cached_property
-    def _failed(self) -> Counter[tuple[str, ...]]:
-        return self._count("status != 'ok'")
-
-    @cached_property
-    def _recovered(self) -> Counter[tuple[str, ...]]:
-        known = "intrabar_drawdown" in self.metrics
-        return self._count("intrabar_drawdown == 1 and final_value > 0") if known else Counter()
-
-    def _count(self, condition: str) -> Counter[tuple[str, ...]]:
-        paths = self.result.paths.query(condition)
-        variants = paths["variant"] if "variant" in paths else [""] * len(paths)
-        return Counter(zip(paths["scenario"], variants, strict=True))
+    def _has_recovered(self, row: Row) -> bool:
+        metric = self._cells[row[:2]].metric
+        return bool(((metric("intrabar_drawdown") == 1) & (metric("final_value") > 0)).any())
 
 
 def scenarios(stats: StressStatistics, rows: list[Row], layout: Layout, *, page: bool) -> Table:

@@ -1,10 +1,11 @@
 """The tables of a sweep over a grid of parameters."""
 
+from __future__ import annotations
+
 import math
 
-import pandas as pd
-
 from bs_feed.backtest import METRICS
+from bs_feed.core.lazy_pandas import pd
 from bs_feed.report import labels
 from bs_feed.report.labels import percent
 from bs_feed.report.tables.stress_tables import Row, StressStatistics
