@@ -4,8 +4,10 @@ The price goes from the open to one extreme, to the other, and to the close. Ord
 it first touches their level. Which extreme came first is unknown, so the worse order is taken.
 """
 
+import functools
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ import backtrader as bt
 from bs_feed.backtest.costs import face_value
 
 _BEFORE_OPEN, _AT_CLOSE = -1.0, math.inf
+_GAIN = operator.attrgetter("gain")
 
 
 class Execution(NamedTuple):
@@ -61,7 +64,7 @@ def worst_loss(feed: Any, scheme: Any, size: float, fills: Sequence[Execution]) 
         return float(max(loss, scheme.profitandloss(size, open_, close) - cost))
     before = size - sum(fill.size for fill in fills)
     points = worst_route(prices, scheme, before, fills)
-    return points[-1].gain - min(point.gain for point in points)
+    return points[-1].gain - min(map(_GAIN, points))
 
 
 def worst_route(
@@ -76,7 +79,10 @@ def worst_route(
     routes = [_route((open_, low, high, close), scheme, size, fills)]
     if any(open_ != level_of(fill, prices) for fill in fills):
         routes.append(_route((open_, high, low, close), scheme, size, fills))
-    return min(routes, key=lambda points: min(spare(one, scheme, margin) for one in points))
+    if len(routes) == 1:
+        return routes[0]
+    measure = functools.partial(spare, scheme=scheme, margin=margin) if margin else _GAIN
+    return min(routes, key=lambda points: min(map(measure, points)))
 
 
 def spare(point: Point, scheme: Any, margin: float) -> float:
@@ -112,7 +118,7 @@ def _route(
         level = level_of(fill, prices)
         stops.append((_time_of(fill, level, corners), level, fill))
     stops += [(time, price, None) for time, price in enumerate(corners)]
-    stops.sort(key=lambda stop: stop[0])
+    stops.sort(key=operator.itemgetter(0))
     price, gain = stops[0][1], 0.0
     done: tuple[Execution, ...] = ()
     points = []

@@ -1,5 +1,6 @@
 """Reading a finished run's record as a `Backtest`."""
 
+import itertools
 import math
 from collections.abc import Mapping
 
@@ -22,7 +23,7 @@ def measure(
 ) -> Backtest:
     """The run on the path's bars, with metrics from bar `first` on."""
     cash = record.starting_cash
-    rows = np.array([-math.inf, cash, cash, *record.steps], dtype=np.float64)
+    rows = np.fromiter(itertools.chain((-math.inf, cash, cash), record.steps), np.float64)
     times, values, worst = rows.reshape(-1, STEP).T
     step_bars = np.maximum.accumulate(record.bars_at(times[1:]))
     if not np.isfinite(values).all():
@@ -48,7 +49,7 @@ def measure(
     names = {feed: asset_of(feed) for feed in record.holdings}
     net, gross = {name: np.zeros(len(equity)) for name in bars}, np.zeros(len(equity))
     for feed, pairs in record.holdings.items():
-        by_step, held = np.zeros(len(values)), np.array(pairs, dtype=np.float64)
+        by_step, held = np.zeros(len(values)), np.fromiter(pairs, np.float64)
         by_step[held[::2].astype(np.intp) + 1] = held[1::2]
         face = by_step[steps]
         face[step_bars[-1] + 1 :] = 0.0  # a run that stops early is in cash from there

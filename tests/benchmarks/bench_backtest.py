@@ -22,7 +22,6 @@ from tests.benchmarks import ordinary_strategies
 from tests.benchmarks.ordinary_strategies import CASES
 
 PATHS, BARS, SEED = 100, 2520, 7
-STOCK_PATHS = 3  # before the command, and again after it
 
 
 def stock(strategy, options, path):
@@ -43,29 +42,36 @@ def stock(strategy, options, path):
     return cerebro.broker.getvalue(), time.process_time() - start
 
 
-def command(strategy, options, table):
-    """Each path's final value, and the CPU seconds of the whole command with its worker."""
+def command(strategy, options, paths):
     file = ordinary_strategies.__file__
     words = [sys.executable, "-m", "bs_feed", "stress", f"{file}:{strategy.__name__}"]
-    words += ["--scenarios=baseline", f"--paths={PATHS}", f"--bars={BARS}", f"--seed={SEED}"]
-    words += ["--jobs=1", f"--csv={table}"]
+    words += ["--scenarios=baseline", f"--paths={paths}", f"--bars={BARS}", f"--seed={SEED}"]
     words += [f"--market={options['market']}"] if "market" in options else []
     words += [f"--setup={file}:{options['setup'].__name__}"] if "setup" in options else []
-    start = sum(os.times()[2:4])
-    subprocess.run(words, check=True, capture_output=True)
-    seconds = sum(os.times()[2:4]) - start
-    rows = csv.DictReader(table.read_text(encoding="utf-8-sig").splitlines())
-    return [float(row["final_value"]) for row in rows], seconds
+    return [*words, "--jobs=1"]
+
+
+def final_values(strategy, options, paths):
+    with tempfile.TemporaryDirectory() as folder:
+        table = Path(folder, "paths.csv")
+        words = [*command(strategy, options, paths), f"--csv={table}"]
+        subprocess.run(words, check=True, capture_output=True)
+        rows = csv.DictReader(table.read_text(encoding="utf-8-sig").splitlines())
+    return [float(row["final_value"]) for row in rows]
 
 
 def speed_up(name):
+    """Both sides run at once on one core, so a change in the machine's speed hits them alike."""
     strategy, options = CASES[name]
-    runs = [stock(strategy, options, path) for path in range(STOCK_PATHS)]
-    with tempfile.TemporaryDirectory() as folder:
-        values, seconds = command(strategy, options, Path(folder, "paths.csv"))
-    runs += [stock(strategy, options, STOCK_PATHS + path) for path in range(STOCK_PATHS)]
-    assert [value for value, _ in runs] == values[: len(runs)], name
-    slow = PATHS * statistics.median(seconds for _, seconds in runs)
+    runs, start = [], sum(os.times()[2:4])
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command(strategy, options, PATHS), **quiet) as process:
+        while process.poll() is None:
+            runs.append(stock(strategy, options, len(runs)))
+    assert process.returncode == 0, name
+    values, times = zip(*runs, strict=True)
+    seconds, slow = sum(os.times()[2:4]) - start, PATHS * statistics.mean(times)
+    assert list(values) == final_values(strategy, options, len(runs)), name
     print(
         f"{name:22} plain {slow:4.0f} s   bs-feed {seconds:5.1f} s   {slow / seconds:4.1f}x",
         flush=True,
@@ -74,6 +80,8 @@ def speed_up(name):
 
 
 if __name__ == "__main__":
+    if sys.platform == "linux":
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     print(f"{PATHS} paths of {BARS:,} bars, CPU time, with bs-feed's start-up")
     names = [name for name in CASES if any(part in name for part in sys.argv[1:] or [""])]
     print(f"median: {statistics.median(map(speed_up, names)):.1f}x")

@@ -214,11 +214,12 @@ def _all_rest(orders: Any) -> bool:
             trailing.append(order)
         elif kind not in (_LIMIT, _STOP):
             return False
-        price = order.created.price
+        price, opens = order.created.price, feed.open
+        index = opens._idx
         if (order.ordtype == _BUY) == (kind == _LIMIT):  # it waits for a fall
-            if not (price < feed.low[0] and price < feed.open[0]):
+            if not (price < feed.low.array[index] and price < opens.array[index]):
                 return False
-        elif not (price > feed.high[0] and price > feed.open[0]):
+        elif not (price > feed.high.array[index] and price > opens.array[index]):
             return False
     for order in trailing:
         order.trailadjust(order.data.close[0])

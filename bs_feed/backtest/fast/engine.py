@@ -56,7 +56,7 @@ class FastCerebro(RecordingCerebro):
         )
         moves_lines = not self._names.isdisjoint(_MOVES_LINES)
         preloaded = self._dopreload and self._dorunonce
-        replacements = []
+        every, replacements = list(lines.with_indicators([*self.datas, *strategies])), []
         if not patch_watch.TRADING.is_patched():
             replacements += orders.REPLACEMENTS
             is_replayed = any(feed.replaying for feed in self.datas)
@@ -69,8 +69,9 @@ class FastCerebro(RecordingCerebro):
                 feeds.clear_ticks(feed)
         if lines.are_ordinary(self.datas) and not (reads_ticks or moves_lines):
             replacements += lines.REPLACEMENTS + indicators.REPLACEMENTS
+            replacements += lines.item_replacements(every)
             replacements += () if preloaded else lines.BAR_BY_BAR
-        for series in (*self.datas, *strategies):
+        for series in every:
             lines.name_lines(series)
         stack.enter_context(patch_watch.replaced(replacements))
         if (

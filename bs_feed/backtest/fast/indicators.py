@@ -1,6 +1,7 @@
 """The commonest indicator loops as array operations that give the same bits."""
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from backtrader.linebuffer import LineOwnOperation, LinesOperation, _LineDelay
 from bs_feed.backtest.fast.eligibility import overrides
 from bs_feed.backtest.fast.lines import is_stock_indicator, lines_of
 from bs_feed.core.array_types import Floats
+from bs_feed.model.v1.recursion import linear_recurrence
 
 _BITS = 53
 # Under this many bars, such as the one that starts an indicator, the plain loop is quicker.
@@ -96,6 +98,23 @@ def _windowed(indicator: Any, start: int, end: int) -> Floats | None:
     period = indicator.p.period
     is_usual = type(period) is int and period > 0
     return _span(indicator.data, start - period + 1, end) if is_usual else None
+
+
+def _smoothing(indicator: Any, start: int, end: int) -> Floats | None:
+    values, weights = _span(indicator.data, start, end), (indicator.alpha1, indicator.alpha)
+    if values is None or {*map(type, weights)} != {float} or not _rounds_as_python():
+        return None
+    before = indicator.line.array[start - 1]
+    smooth = linear_recurrence(weights[0], values * weights[1], before)
+    return smooth if (np.abs(smooth) > 0).all() else None  # the sign of a zero could differ
+
+
+@functools.cache
+def _rounds_as_python() -> bool:
+    """Some builds of BLAS multiply and add with one rounding, where Python has two."""
+    drive = np.sin(np.arange(200.0))
+    looped = itertools.accumulate(drive.tolist(), lambda last, new: last * 0.9 + new)
+    return bool(linear_recurrence(0.9, drive, 0.0).tolist() == list(looped))
 
 
 def _delay(line: Any, start: int, end: int) -> Floats | None:
@@ -216,6 +235,7 @@ _LOGIC: dict[type, Callable[[Any, Any], Any]] = {
 
 REPLACEMENTS: list[tuple[Any, str, Any]] = [
     _on_arrays(bt.indicators.Average, _average),
+    _on_arrays(bt.indicators.ExponentialSmoothing, _smoothing),
     _on_arrays(bt.indicators.OperationN, _window_function),
     _on_arrays(bt.indicators.NonZeroDifference, _last_difference),
     _on_arrays(LinesOperation, _operation),

@@ -4,7 +4,7 @@ import array
 import datetime
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import backtrader as bt
@@ -120,12 +120,17 @@ REPLACEMENTS: list[tuple[Any, str, Any]] = [
     *((module, "num2date", num2date) for module in (bt.linebuffer, bt.feed, bt.cerebro)),
     (bt.resamplerfilter, "num2date", num2date),
 ]
-# Setting these takes a millisecond, as Python visits every subclass. That pays only where the
+# Setting this takes a millisecond, as Python visits every subclass. That pays only where the
 # indicators are worked out bar by bar.
-BAR_BY_BAR: list[tuple[Any, str, Any]] = [
-    (bt.LineSeries, "__len__", _length_of_first),
-    (bt.LineSeries, "__getitem__", _item_of_first),
-]
+BAR_BY_BAR: list[tuple[Any, str, Any]] = [(bt.LineSeries, "__len__", _length_of_first)]
+
+
+def item_replacements(every: list[Any]) -> list[tuple[Any, str, Any]]:
+    """A quicker `x[0]` for the classes of these feeds, strategies and indicators."""
+    classes = set(map(type, every))
+    if any(cls.__getitem__ is not bt.LineSeries.__getitem__ for cls in classes):
+        return []
+    return [(cls, "__getitem__", _item_of_first) for cls in classes]
 
 
 def are_ordinary(feeds: Iterable[Any]) -> bool:
@@ -143,9 +148,14 @@ def name_lines(series: Any) -> None:
     for name in series.lines.getlinealiases():
         if isinstance(name, str) and name not in own and not hasattr(cls, name):
             own[name] = getattr(series.lines, name)
-    for indicator in own.get("_lineiterators", {}).get(bt.LineIterator.IndType, ()):
-        if isinstance(indicator, bt.LineIterator):
-            name_lines(indicator)
+
+
+def with_indicators(roots: Iterable[Any]) -> Iterator[Any]:
+    """These feeds or strategies, and every indicator under them."""
+    for series in roots:
+        yield series
+        inner = vars(series).get("_lineiterators", {}).get(bt.LineIterator.IndType, ())
+        yield from with_indicators(one for one in inner if isinstance(one, bt.LineIterator))
 
 
 def lines_of(series: Any) -> list[Any]:

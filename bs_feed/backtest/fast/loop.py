@@ -120,9 +120,9 @@ def _turn(strategy: Any, clocks: list[_Clock], *, alone: bool) -> Callable[[floa
     dates, *other_lines = strategy.lines.lines
     analyzers, observers = strategy.analyzers._items, strategy.getobservers()
     slaves, warming_up = strategy._slave_analyzers, True
+    has_own_notify = overrides(strategy, bt.Strategy, ["_notify"])
     listens = overrides(strategy, bt.Strategy, _HEARD_EVERY_BAR) or (
-        overrides(strategy, bt.Strategy, ["_notify"])
-        and overrides(strategy, bt.SignalStrategy, ["_notify"])
+        has_own_notify and overrides(strategy, bt.SignalStrategy, ["_notify"])
     )
 
     def turn(now: float) -> None:
@@ -137,8 +137,10 @@ def _turn(strategy: Any, clocks: list[_Clock], *, alone: bool) -> Callable[[floa
             line.forward()
 
         has_news = strategy._orderspending
-        if has_news or listens or analyzers or slaves:
+        if listens or analyzers or slaves or (has_news and has_own_notify):
             strategy._notify()
+        elif has_news:
+            _notify_alone(strategy)
         status = strategy._getminperstatus() if warming_up else -1
         if status < 0:
             warming_up = False
@@ -155,6 +157,16 @@ def _turn(strategy: Any, clocks: list[_Clock], *, alone: bool) -> Callable[[floa
             strategy.clear()
 
     return turn
+
+
+def _notify_alone(strategy: Any) -> None:
+    """`_notify` for a strategy that has no analyzer, and does not listen to the cash."""
+    if not strategy.cerebro.p.quicknotify:
+        for order in strategy._orderspending:
+            if order.exectype != bt.Order.Historical or order.histnotify:
+                strategy.notify_order(order)
+        for trade in strategy._tradespending:
+            strategy.notify_trade(trade)
 
 
 def _join_clocks(indicators: list[Any], clocks: list[_Clock]) -> bool:
