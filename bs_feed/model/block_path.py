@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import cache
 
@@ -14,8 +15,9 @@ from bs_feed.core.lazy_pandas import pd
 from bs_feed.core.messages import Message
 from bs_feed.core.validation import check_int
 
-# Arrays of this length stay in the processor's cache.
-_BLOCK = 8192
+# Shorter blocks spend their time in Python. Longer ones gain nothing, and need more memory.
+_BLOCK = 60_000
+_WORKING_BYTES = 2**24
 MOST_BARS = 100_000_000
 
 
@@ -24,11 +26,12 @@ class BlockPath:
 
     def __init__(self, names: Iterable[str], seed: int, path: int) -> None:
         self._names, self.seed, self.path = list(names), seed, path
+        self._most = _BLOCK // min(len(self._names), 8)  # each asset's block is held at once
 
     def take(self, count: int) -> dict[str, Bars]:
         """The next `count` bars of each asset."""
         count = self._checked(count)
-        if count <= _BLOCK:
+        if count <= self._most:
             return dict(zip(self._names, self._block(count), strict=True))
         runs = (Bars(rows[0].view(np.int64), *rows[1:]) for rows in self._stored(count))
         return dict(zip(self._names, runs, strict=True))
@@ -63,15 +66,20 @@ class BlockPath:
 
     def _stored(self, count: int) -> Floats:
         """The next bars by asset, field and bar. The times are integers in the same memory."""
-        # As one allocation, the memory is reused by the next call instead of being mapped afresh.
+        # glibc keeps up to twice the largest array that it has seen freed. Without this one, which
+        # is never touched, each block would fault its pages in again: a third of the time.
+        np.empty(_WORKING_BYTES, np.uint8)
         store = np.empty((len(self._names), len(Bars._fields), count))
-        for first in range(0, count, _BLOCK):
-            blocks = self._block(min(_BLOCK, count - first))
-            for rows, block in zip(store[:, :, first : first + _BLOCK], blocks, strict=True):
-                rows[0].view(np.int64)[:] = block.time
-                for row, values in zip(rows[1:], block[1:], strict=True):
-                    row[:] = values
+        size = math.ceil(count / math.ceil(count / self._most))
+        for first in range(0, count, size):
+            self._fill(store[:, :, first : first + size])
         return store
+
+    def _fill(self, part: Floats) -> None:
+        for rows, block in zip(part, self._block(part.shape[2]), strict=True):
+            rows[0].view(np.int64)[:] = block.time
+            for row, values in zip(rows[1:], block[1:], strict=True):
+                row[:] = values
 
     def _block(self, count: int) -> list[Bars]:
         """The next `count` bars of each asset, in the order of the names."""

@@ -50,7 +50,9 @@ class TimestampGenerator:
             )
             if len(more.time) and more.time[0] < self._start:
                 more = more.pick(more.time >= self._start)
-            self._ahead = BarTimes._make(map(np.concatenate, zip(self._ahead, more, strict=True)))
+            if len(self._ahead.time):
+                more = BarTimes._make(map(np.concatenate, zip(self._ahead, more, strict=True)))
+            self._ahead = more
         return self._ahead.pick(slice(count))
 
     def advance(self, count: int) -> None:

@@ -1,6 +1,7 @@
 """Generating bars, against numpy's normal draws, against peers, and for a universe."""
 
 import importlib.util
+import multiprocessing
 import statistics
 import timeit
 import tracemalloc
@@ -45,6 +46,17 @@ def contenders():
         yield "arch GJR-GARCH, closes only", lambda: model.simulate(parameters, BARS), 3
 
 
+def alone(name):
+    """The time of a contender in a new process, where none gains from another's use of memory."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(median_seconds, [name])
+
+
+def median_seconds(name):
+    job = next(job for known, job, _ in contenders() if known == name)
+    return statistics.median(timeit.repeat(job, number=1, repeat=41))
+
+
 def peak_memory(market, blocks):
     tracemalloc.start()
     for _ in islice(market.stream(seed=1), blocks):
@@ -61,6 +73,12 @@ def main():
         print(f"  {name}: {ratio(job, lambda: generator.standard_normal(BARS), rounds):.1f}")
 
     market = Market(volatility=LongMemory())
+    if peer := {name: job for name, job, _ in contenders()}.get("fsynth, dates included"):
+        faster = ratio(peer, lambda: market.generate(BARS, seed=1), rounds=101)
+        apart = statistics.median(
+            alone("fsynth, dates included") / alone("with LongMemory") for _ in range(9)
+        )
+        print(f"with LongMemory, times as fast as fsynth: {apart:.1f}; in one process {faster:.1f}")
     longer = ratio(
         lambda: market.generate(10 * BARS, seed=1), lambda: market.generate(BARS, seed=1)
     )

@@ -72,8 +72,8 @@ def test_any_market_gives_valid_bars_whatever_the_block(market, seed, block):
 
 def test_a_long_run_is_the_same_as_its_stream_and_begins_like_a_short_one():
     market = Market.preset("equity-index", mu=0.0, events=EVENTS[:1])
-    whole = market.generate(30_000, seed=1)
-    streamed = pd.concat(itertools.islice(market.stream(seed=1, block=10_000), 3))
+    whole = market.generate(70_000, seed=1)
+    streamed = pd.concat(itertools.islice(market.stream(seed=1, block=10_000), 7))
     pd.testing.assert_frame_equal(streamed, whole, check_exact=True)
     pd.testing.assert_frame_equal(market.generate(1, seed=1), whole[:1], check_exact=True)
 

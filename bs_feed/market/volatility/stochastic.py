@@ -61,10 +61,10 @@ class LongMemory(BuiltInVolatility):
     ) -> tuple[Floats, tuple[float, list[float]]]:
         """The sigma of each bar of the next block, and the state after it."""
         sigma, before = state
-        drives = [
-            on_noise * noise - on_return * past.score
-            for (_, on_noise, on_return), noise in zip(self._recursions, past.noise, strict=True)
-        ]
+        drives = []
+        for (_, on_noise, on_return), noise in zip(self._recursions, past.noise, strict=True):
+            drives.append(on_noise * noise)
+            drives[-1] -= on_return * past.score
         if before is None:
             drives[0][0], drives[1][0] = self._first_particles(state, past.noise[:, 0])
             before = [0.0, 0.0]

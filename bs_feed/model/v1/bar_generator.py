@@ -69,9 +69,8 @@ class BarGenerator:
         if halt_variance is not None:
             sigma *= np.sqrt(1 + halt_variance / seasonality**2)
 
-        change = self._dependence.apply(sigma * innovations.value) + (
-            self._mu * self._length + drift
-        )
+        change = self._dependence.apply(sigma * innovations.value)
+        change += self._mu * self._length + drift
         least_std = np.abs(effects.move) / _FORCED_MOVE_SIGMAS if effects else 1e-150
         moves = bar_moves(
             change, sigma, innovations, market._innovation_distribution.leverage, least_std

@@ -22,56 +22,60 @@ def bar_moves(
     least_std: Floats | float,
 ) -> Floats:
     """Rows of open, high, low and close, as log moves from the previous close."""
-    spread = np.maximum(sigma * innovations.path_std, least_std)
+    spread = sigma * innovations.path_std
+    spread.clip(least_std, np.inf, out=spread)
     if leverage is None:
         return _bridge(change, spread, innovations)
-    gap, high, low, close = leverage.curve(
-        _bridge(leverage.end(innovations.normal), 1.0, innovations), spread
-    )
-    high -= np.maximum(gap, close)
-    np.subtract(np.minimum(gap, close), low, out=low)
+    moves = leverage.curve(_bridge(leverage.end(innovations.normal), 1.0, innovations), spread)
+    gap, high, low, close = moves
+    above, below = high - np.maximum(gap, close), np.minimum(gap, close) - low
     # Drift and forced moves join afterwards, since the curve has a ceiling that they could pass.
     gap += innovations.gap_share * (change - close)
-    return _rows(gap, change, high, low)
+    return _finish(moves, change, above, below)
 
 
 def _bridge(change: Floats, spread: Floats | float, innovations: Innovations) -> Floats:
-    share = innovations.gap_share
-    session = np.sqrt(1 - share)
+    # The rows serve as working space first: a new array for each step would leave the cache.
+    moves, share = np.empty((4, len(change))), innovations.gap_share
+    gap, session, body, close = moves
+    np.sqrt(np.subtract(1, share, out=session), out=session)
     session *= spread
-    gap = np.sqrt(share)
+    np.sqrt(share, out=gap)
     gap *= session
     gap *= innovations.gap
-    gap += share * change
-    above, below = _wicks(np.abs(change - gap), session, innovations.high, innovations.low)
-    return (
-        _rows(gap, change, below, above)
-        if innovations.mirrored
-        else _rows(gap, change, above, below)
-    )
+    gap += np.multiply(share, change, out=body)
+    np.abs(np.subtract(change, gap, out=body), out=body)
+    wicks = _wicks(body, session, innovations.high, innovations.low, close)
+    return _finish(moves, change, *(wicks[::-1] if innovations.mirrored else wicks))
 
 
-def _rows(gap: Floats, change: Floats, above: Floats, below: Floats) -> Floats:
-    moves = np.empty((4, len(change)))
-    moves[0], moves[3] = gap, change
-    np.add(np.maximum(gap, change, out=moves[1]), above, out=moves[1])
-    np.subtract(np.minimum(gap, change, out=moves[2]), below, out=moves[2])
+def _finish(moves: Floats, change: Floats, above: Floats, below: Floats) -> Floats:
+    """Fill in the rows after the first, which holds the gaps."""
+    gap, high, low, close = moves
+    np.add(np.maximum(gap, change, out=high), above, out=high)
+    np.subtract(np.minimum(gap, change, out=low), below, out=low)
+    close[:] = change
     return moves
 
 
-def _wicks(body: Floats, spread: Floats, highs: Ints, lows: Ints) -> tuple[Floats, Floats]:
-    """How far a bridge of standard deviation `spread` passes above and below its two ends."""
-    rows = body / spread
-    rows *= _BODIES_PER_SIGMA
-    cells = np.minimum(rows, _BODIES - 1, out=rows).astype(np.int64)
+def _wicks(
+    body: Floats, spread: Floats, highs: Ints, lows: Ints, work: Floats
+) -> tuple[Floats, Floats]:
+    """How far a bridge of standard deviation `spread` passes above and below its two ends.
+
+    It overwrites `body`, `spread` and `work`.
+    """
+    np.divide(body, spread, out=work)
+    work *= _BODIES_PER_SIGMA
+    cells = work.clip(0, _BODIES - 1, out=work).astype(np.int64)
     cells *= _HIGH_BANDS.cells * _LOWS.cells
     # Every index is in range; "clip" only skips the check, which is a quarter of the time.
     band_starts, low_columns = _cells_by_level()
     cells += band_starts.take(highs, mode="clip")
     cells += low_columns.take(lows, mode="clip")
-    half, variance = body * 0.5, spread * spread
-    square = half * half
-    above, below = _high_table().take(highs, mode="clip"), _low_table().take(cells, mode="clip")
+    below, above = _low_table().take(cells, mode="clip"), _high_table().take(highs, mode="clip")
+    half, variance = np.multiply(body, 0.5, out=body), np.square(spread, out=spread)
+    square = np.square(half, out=work)
     for wick in (above, below):
         # This is `_wick`, in place; the tables hold E / 2.
         wick *= variance

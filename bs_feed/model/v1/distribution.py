@@ -211,7 +211,9 @@ class BlackSwan:
         return logits
 
     def _from_logit(self, logits: Floats) -> Floats:
-        x: Floats = self.mu + self._width * self._offset(logits)
+        x = self._offset(logits)
+        x *= self._width
+        x += self.mu
         return x
 
     def _offset(self, logits: Floats) -> Floats:

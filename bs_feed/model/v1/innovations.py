@@ -72,9 +72,9 @@ class InnovationDistribution:
         y = values / self._width
         # A skewed distribution is no mixture of normals; the symmetric one stands in for it.
         rows = 2 * self._c * np.arcsinh(y) if self._black_swan.skew else logits
-        return self._with_leverage(
-            values, self._width * std_given_draw(self._c, y, rows, levels), logits
-        )
+        stds = std_given_draw(self._c, y, rows, levels)
+        stds *= self._width
+        return self._with_leverage(values, stds, logits)
 
     def given_normals(self, normals: Floats, stds: Floats) -> Returns:
         """Draw each bar's variance first, by `mixture_stds`, which gives the same distribution."""
@@ -138,7 +138,8 @@ class InnovationGenerator:
 
     def take(self, count: int, gap_shares: Sequence[GapShares]) -> list[Innovations]:
         ranks = open_uniforms(self._ranks.words(count))
-        logits = np.log(ranks / (1 - ranks))
+        ranks /= 1 - ranks
+        logits = np.log(ranks, out=ranks)
         shapes = self._shapes.words(count)
         noise = np.empty((VOLATILITY_NOISES, 0))
         if self._noise is not None:

@@ -22,12 +22,15 @@ _PRIOR_CELLS, _PRIOR_REACH = 2048, 8.0
 
 def std_given_draw(c: float, y: Floats, logits: Floats, levels: Ints) -> Floats:
     """The quantiles of `√v`, given each draw `y` and its logit, at these levels of `VARIANCE`."""
-    cells = np.sqrt(np.abs(logits) * _ROWS_PER_ROOT**2).astype(np.int64)
-    np.minimum(cells, _ROWS - 1, out=cells)
+    work = np.abs(logits)
+    work *= _ROWS_PER_ROOT**2
+    cells = np.sqrt(work, out=work).clip(0, _ROWS - 1, out=work).astype(np.int64)
     cells *= _POSTERIOR.cells
     cells += _posterior_columns().take(levels, mode="clip")
     stds: Floats = _posterior_table(c).take(cells, mode="clip")
-    stds *= np.sqrt(y * y + _pole(c))
+    np.square(y, out=work)
+    work += _pole(c)
+    stds *= np.sqrt(work, out=work)
     return stds
 
 

@@ -30,8 +30,12 @@ class InnovationSource(Protocol):
 def open_single(
     market: AssetParameters, seed: int, path: int, timestamps: Ints | None
 ) -> "MarketPath":
-    distribution, with_noise = market._innovation_distribution, market.volatility is not None
-    innovations = partial(InnovationGenerator, distribution, seed, path, with_noise=with_noise)
+    def innovations(phase: int) -> InnovationGenerator:
+        # Of a burn-in of one bar, only the return is used.
+        with_noise = burn_in_bars(market.volatility) > (phase == BURN_IN)
+        distribution = market._innovation_distribution
+        return InnovationGenerator(distribution, seed, path, phase, with_noise=with_noise)
+
     return MarketPath(
         {"": market}, innovations, market.events, None, np.eye(1), seed, path, timestamps
     )

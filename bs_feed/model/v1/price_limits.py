@@ -28,7 +28,8 @@ class PriceWalk:
         """
         if self._max_move is not None:
             moves.clip(math.log1p(-self._max_move), math.log1p(self._max_move), out=moves)
-        closes = np.concatenate([[self._level], moves[3]]).cumsum()
+        closes = np.concatenate([[self._level], moves[3]])
+        closes.cumsum(out=closes)
         self._level = float(closes[-1])
         if self._tick is not None:
             closes = self._held_above(math.log(self._tick / self._start), closes)
@@ -38,8 +39,8 @@ class PriceWalk:
         prices = np.exp(moves, out=moves)
         prices *= self._start
         opens, highs, lows, closes = prices
-        np.maximum(highs, np.maximum(opens, closes), out=highs)
-        np.minimum(lows, np.minimum(opens, closes), out=lows)
+        np.maximum(np.maximum(highs, opens, out=highs), closes, out=highs)
+        np.minimum(np.minimum(lows, opens, out=lows), closes, out=lows)
         return prices if self._tick is None else _round_to_tick(prices, self._tick)
 
     def _held_above(self, floor: float, closes: Floats) -> Floats:

@@ -24,12 +24,16 @@ class UniformBins:
 
     def index(self, values: Floats) -> Ints:
         """Like `cell`, but faster and unbounded: for `take` with `mode="clip"`."""
-        return (values * self._density + self.cells / 2).astype(np.int64)
+        return self._position(values).astype(np.int64)
 
     def cell(self, values: Floats) -> Ints:
+        position = self._position(values)
+        return position.clip(0, self.cells - 1, out=position).astype(np.int64)
+
+    def _position(self, values: Floats) -> Floats:
         position = values * self._density
         position += self.cells / 2
-        return position.clip(0, self.cells - 1, out=position).astype(np.int64)
+        return position
 
 
 _SCORES = UniformBins(32768, reach=4.0)

@@ -20,6 +20,7 @@ LIVE, BURN_IN = range(2)
 
 _LEVEL_BITS = 14
 _TAIL = 2**32 // 256
+_ONE = np.float64(1).view(np.uint64)
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -41,7 +42,10 @@ class Stream:
 
 def open_uniforms(words: Words) -> Floats:
     """One uniform a word, never 0 or 1, and symmetric about a half."""
-    uniforms: Floats = ((words >> np.uint64(12)).view("<i8") + 0.5) * 2.0**-52
+    bits = words >> np.uint64(12)
+    bits |= _ONE  # as a float, this is 1 + k / 2**52, which needs no conversion
+    uniforms: Floats = bits.view("<f8")
+    uniforms -= 1 - 2.0**-53
     return uniforms
 
 
@@ -50,8 +54,7 @@ def normals_from(words: Words) -> Floats:
     from scipy.special import ndtri
 
     halves = words.view("<u4")
-    levels = (halves >> np.uint32(32 - _LEVEL_BITS)).astype(np.int64)
-    scores: Floats = _normal_levels().take(levels, mode="clip")
+    scores: Floats = _normal_levels().take(halves >> np.uint32(32 - _LEVEL_BITS), mode="clip")
     # The sum wraps around, which brings both tails below the threshold.
     tails = np.flatnonzero(halves + np.uint32(_TAIL) < 2 * _TAIL)
     if len(tails):

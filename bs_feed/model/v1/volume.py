@@ -16,7 +16,8 @@ _RECENT, _USUAL = 0.5, 0.95
 
 def log_sizes(true_ranges: Floats) -> Floats:
     """Of true ranges in sigmas."""
-    return np.log(true_ranges + _QUIETEST_RANGE)
+    sizes = true_ranges + _QUIETEST_RANGE
+    return np.log(sizes, out=sizes)
 
 
 def falls(returns: Floats, true_ranges: Floats) -> Floats:
@@ -54,7 +55,8 @@ class VolumeProcess:
             drive[0] = noise[0] * market.volume_noise
         logs = linear_recurrence(carry, drive, self._state or 0.0)
         self._state = float(logs[-1])
-        true_ranges = moves[1].clip(0, math.inf) - moves[2].clip(-math.inf, 0)
+        true_ranges = moves[1].clip(0, math.inf)
+        true_ranges -= moves[2].clip(-math.inf, 0)
         sizes = log_sizes(true_ranges / sigma)
         if market.volume_surge:
             logs += market.volume_surge * self._surge.take(sizes)
