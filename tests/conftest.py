@@ -1,4 +1,7 @@
+import pytest
 from hypothesis import settings
+
+from tests import fork_server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -7,3 +10,11 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     # The manual's pages take longest. Started last, they would leave the other cores idle.
     items.sort(key=lambda item: item.path.name != "test_docs.py")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def forked_processes(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("real_processes"):
+            fork_server.install(patch.setattr)
+        yield

@@ -15,7 +15,6 @@ from tests.calibration.helpers import real_prices
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("README.md", "tutorial.md")  # each runs several whole checks
 BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 SET_UP = re.compile(r"python3 -m venv .*? && \.venv/bin/pip install .*? && \.venv/bin/")
 CHECK = re.compile(r"^bs-feed check \S+(?!.*--paths)(?!\S)")
@@ -55,6 +54,9 @@ if __name__ == "__main__":
 )
 RUNNER = """
 import pathlib as _pathlib, subprocess as _subprocess
+import tests.fork_server as _fork_server
+
+_fork_server.install()
 
 def _shell(commands):
     global _printed
@@ -94,11 +96,7 @@ def script(page):
     return "\n".join(steps)
 
 
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(page, marks=pytest.mark.slow) if page.name in SLOW else page for page in PAGES],
-    ids=lambda page: page.name,
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     real_prices("sp500").to_csv(tmp_path / "SPY.csv")
     real_prices("nasdaq").to_csv(tmp_path / "QQQ.csv")

@@ -49,7 +49,6 @@ def test_it_is_sized_to_matter_and_is_not_rejected(name):
     assert sum(each["rejected_orders"] for each in metrics) == 0
 
 
-@pytest.mark.slow
 def test_martingale_looks_safe_and_is_ruined_where_vol_target_is_not():
     risky = [backtest.metrics for backtest in backtests("martingale", 30)]
     assert np.nanmean([each["win_rate"] for each in risky]) > 0.95

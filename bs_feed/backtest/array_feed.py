@@ -14,7 +14,7 @@ from bs_feed.backtest.prepare import Prepare, apply_prepare
 from bs_feed.core.array_types import Floats
 from bs_feed.core.bars import COLUMNS, Bars
 from bs_feed.core.errors import InputError
-from bs_feed.feed.base import SigmaFeed, _restart
+from bs_feed.feed.base import SigmaFeed, restart_resamplers
 from bs_feed.feed.date_numbers import to_date_numbers
 from bs_feed.feed.timeframe import timeframe_of
 from bs_feed.schedule.interval import parse_interval
@@ -38,9 +38,7 @@ class _WithSigma(bt.feed.DataBase):  # type: ignore[misc]
 
     def start(self) -> None:
         super().start()
-        for bar_filter, _, _ in self._filters:
-            if isinstance(bar_filter, bt.Resampler | bt.Replayer):
-                _restart(bar_filter)
+        restart_resamplers(self)
 
 
 class _Clone(_WithSigma, bt.feed.DataClone):  # type: ignore[misc]

@@ -64,7 +64,7 @@ def worst_loss(feed: Any, scheme: Any, size: float, fills: Sequence[Execution]) 
         return float(max(loss, scheme.profitandloss(size, open_, close) - cost))
     before = size - sum(fill.size for fill in fills)
     points = worst_route(prices, scheme, before, fills)
-    return points[-1].gain - min(map(_GAIN, points))
+    return float(points[-1].gain - min(map(_GAIN, points)))
 
 
 def worst_route(

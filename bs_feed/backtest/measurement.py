@@ -19,7 +19,13 @@ _KINDS = bt.Order.ExecTypes
 
 
 def measure(
-    record: Recorder, bars: Mapping[str, Bars], *, bars_per_year: float, ruin: float, first: int
+    record: Recorder,
+    bars: Mapping[str, Bars],
+    *,
+    bars_per_year: float,
+    ruin: float,
+    first: int,
+    lists_orders: bool,
 ) -> Backtest:
     """The run on the path's bars, with metrics from bar `first` on."""
     cash = record.starting_cash
@@ -58,7 +64,7 @@ def measure(
             net[names[feed]] += face
     divisor = np.where(equity > 0, equity, math.inf)
 
-    fills, orders, strays = _fills_and_orders(record)
+    fills, orders, strays = _fills_and_orders(record) if lists_orders else ([], [], [])
     trades = [trade for trade in _closed_trades(record) if trade.exit_bar >= first]
     since = record.timestamps[first] if first else -math.inf
     return Backtest(

@@ -39,6 +39,7 @@ class Metric:
         return f"{value:z,.1f}" if abs(value) < 10 and value % 1 else f"{value:z,.0f}"
 
 
+ANNUALISED = ("cagr", "sharpe", "sortino")
 METRICS: Mapping[str, Metric] = MappingProxyType(
     {
         metric.name: metric

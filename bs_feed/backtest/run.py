@@ -38,11 +38,13 @@ def run_backtest(
     real: int = 0,
     measure_from: int = 0,
     plain: bool = False,
+    lists_orders: bool = True,
 ) -> Backtest:
     """Run a strategy class or a script over `bars`, whose first `real` are real prices.
 
     It trades through all the bars, and is measured from bar `measure_from` on.
     With `plain` it runs on stock backtrader. Whatever it raises or prints is let through.
+    Without `lists_orders` the lists of orders and fills stay empty, which saves up to a tenth.
     """
     count = len(next(iter(bars.values())).close)
     if not 0 <= measure_from < count:
@@ -53,7 +55,12 @@ def run_backtest(
     )
     cerebro = _run(RecordingCerebro if plain else FastCerebro, strategy, inputs)
     return measure(
-        cerebro.recorder, bars, bars_per_year=bars_per_year, ruin=account.ruin, first=measure_from
+        cerebro.recorder,
+        bars,
+        bars_per_year=bars_per_year,
+        ruin=account.ruin,
+        first=measure_from,
+        lists_orders=lists_orders,
     )
 
 

@@ -55,9 +55,7 @@ class SigmaFeed(bt.feed.DataBase):  # type: ignore[misc]
 
     def start(self) -> None:
         super().start()
-        for bar_filter, _, _ in self._filters:
-            if isinstance(bar_filter, bt.Resampler | bt.Replayer):
-                _restart(bar_filter)
+        restart_resamplers(self)
 
     def qbuffer(self, savemem: int = 0, replaying: bool = False) -> None:
         """Decline the short buffers of `exactbars=1`; `_append` trims the lines instead."""
@@ -134,9 +132,11 @@ def original(feed: Any) -> Any:
     return feed
 
 
-def _restart(resampler: Any) -> None:
-    # backtrader never rewinds a resampler, so a second run would begin inside the first's last bar.
-    resampler.bar = _SigmaBar(maxdate=True)
-    resampler.compcount = 0
-    resampler._firstbar = True
-    resampler._nexteos = None
+def restart_resamplers(feed: Any) -> None:
+    """backtrader never rewinds one, so a second run would begin inside the first's last bar."""
+    for resampler, _, _ in feed._filters:
+        if isinstance(resampler, bt.Resampler | bt.Replayer):
+            resampler.bar = _SigmaBar(maxdate=True)
+            resampler.compcount = 0
+            resampler._firstbar = True
+            resampler._nexteos = None

@@ -16,7 +16,11 @@ from bs_feed.harness.analysis import statistics, sweeps, worst_paths
 from bs_feed.harness.analysis.findings import findings
 from bs_feed.harness.analysis.real_backtest import RealBacktest, compare_real, saved_measures
 from bs_feed.harness.analysis.requirements import Requirement, parse_requirements
-from bs_feed.harness.analysis.run_warnings import inconclusive_warnings, run_warnings
+from bs_feed.harness.analysis.run_warnings import (
+    annualised_warnings,
+    inconclusive_warnings,
+    run_warnings,
+)
 from bs_feed.harness.analysis.verdicts import Verdict, judge
 from bs_feed.harness.replay_path import Replay, play
 from bs_feed.harness.runs.replay_command import replay_line
@@ -84,6 +88,7 @@ class StressResult:
     def warnings(self) -> list[str]:
         """Why the figures may mislead. `stress` also issues each as a `BsFeedWarning`."""
         every = [*self._notes, *run_warnings(self._store), *inconclusive_warnings(self.verdicts)]
+        every += annualised_warnings(self.settings, self._requirements)
         return list(dict.fromkeys(every))
 
     @cached_property
@@ -126,7 +131,10 @@ class StressResult:
             raise InputError('require needs a requirement, such as "ruin<=1%".')
         verdicts = judge(self._store, parsed, finished=self.finished)
         self._enforce(verdicts)
-        for doubt in inconclusive_warnings(verdicts):
+        for doubt in (
+            *inconclusive_warnings(verdicts),
+            *annualised_warnings(self.settings, parsed),
+        ):
             warn(doubt)
         return verdicts
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 from bs_feed.backtest import METRICS
+from bs_feed.backtest.metrics import ANNUALISED
 from bs_feed.core.formatting import counted as counted
 from bs_feed.core.formatting import duration
 from bs_feed.core.lazy_pandas import pd
@@ -19,7 +20,6 @@ Tone = Literal["", "good", "bad", "warning", "muted"]
 
 percent = METRICS["total_return"].format
 
-ANNUALISED = ("cagr", "sharpe", "sortino")
 NOT_ANNUALISED = "Under three months is too short for a CAGR, or an annual Sharpe or Sortino ratio."
 # The metrics that make a wiped-out account look good, if the backtest lets it recover.
 GAINS = ("final_value", "total_return", "excess_return", *ANNUALISED)
@@ -76,22 +76,13 @@ def on_market(settings: Settings, scenario: str = "") -> str:
     return f"{settings.market} ({named})"
 
 
-def measured_bars(settings: Settings, scenario: str = "") -> int:
-    return settings.real_bars if settings.is_real(scenario) else settings.bars
-
-
-def is_short(settings: Settings, scenario: str = "") -> bool:
-    """Whether the run is too short for annualised figures to mean anything."""
-    return measured_bars(settings, scenario) < settings.bars_per_year / 4
-
-
 def real_bars(settings: Settings, scenario: str) -> int:
     """How many bars at the start of a path of this scenario are real."""
     return settings.real_bars if settings.is_real(scenario) else settings.first_bar
 
 
 def length(settings: Settings, scenario: str = "") -> str:
-    bars = measured_bars(settings, scenario)
+    bars = settings.measured_bars(scenario)
     return f"{bars:,} bars ({settings.interval}, {duration(bars / settings.bars_per_year)})"
 
 

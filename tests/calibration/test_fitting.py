@@ -14,7 +14,6 @@ def quick_fit(prices, **options):
     return fit(prices, volatility="none", **options)
 
 
-@pytest.mark.slow
 def test_a_long_history_gives_back_the_long_memory_market_that_made_it():
     model = LongMemory(
         fast_std=0.3,
@@ -70,7 +69,6 @@ def test_a_long_history_gives_back_the_long_memory_market_that_made_it():
         )
 
 
-@pytest.mark.slow
 def test_a_long_history_of_closes_gives_back_its_garch():
     true = Market(sigma=0.004, a=2.5, volatility=Garch(alpha=0.03, gamma=0.08, beta=0.9))
     with pytest.warns(BsFeedWarning, match="no real opens"):

@@ -16,7 +16,6 @@ def assessed(**options):
     return asset
 
 
-@pytest.mark.slow
 def test_the_fitted_s_and_p_holds_the_real_facts_and_a_plain_market_does_not():
     about_closes = slice("volatility", "drawdown")
     fitted, plain = (assessed(volatility=v).facts.loc[about_closes] for v in ("long-memory", None))

@@ -51,7 +51,6 @@ def test_histories_that_cannot_be_aligned_are_refused():
 
 
 @pytest.mark.filterwarnings("ignore::bs_feed.BsFeedWarning")
-@pytest.mark.slow
 def test_real_markets_keep_their_dependence():
     prices = {name: real_prices(name).tail(2500) for name in ("sp500", "nasdaq", "wti")}
     pairs = assess(prices).pairs

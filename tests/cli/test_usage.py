@@ -155,3 +155,10 @@ def test_a_readers_option_is_spelt_as_a_flag_with_the_command_that_has_it(run, c
     assert_refused(ran, "--dayfirst")
     assert "dayfirst=" not in ran.err
     assert ("fit -o saves" in ran.err) == (command != ["fit"])
+
+
+def test_a_stress_test_of_a_preset_does_without_pandas():
+    words = ["stress", "sma_cross", "--market=gold", "--paths=1", "--bars=100", "--scenarios=crash"]
+    script = f"import sys, bs_feed.cli as cli; print(cli.main({words}), 'pandas' in sys.modules)"
+    with start(python=("-c", script)) as process:
+        assert process.communicate()[0].splitlines()[-1] == "0 False"

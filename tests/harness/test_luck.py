@@ -55,7 +55,6 @@ def job_for(prices, market):
     )
 
 
-@pytest.mark.slow
 def test_without_an_edge_p_is_uniform_and_a_grid_needs_its_correction():
     """Each run's market is told a wrong drift, as any fit would be."""
     runs, paths = 60, 4
@@ -80,7 +79,6 @@ def test_without_an_edge_p_is_uniform_and_a_grid_needs_its_correction():
     assert uniformity([result.uncorrected_p_value for result in results]) < 0.001
 
 
-@pytest.mark.slow
 def test_planted_autocorrelation_is_detected_with_a_fitted_null():
     prices = Market(autocorrelation=0.4, gap_share=0).generate(600, seed=2)
     result = luck(Follow, prices, grid={"lag": [3, 0]}, paths=24)

@@ -6,6 +6,7 @@ import backtrader as bt
 import pytest
 
 from bs_feed import (
+    BsFeedWarning,
     InputError,
     InputTypeError,
     Market,
@@ -15,7 +16,7 @@ from bs_feed import (
     replay,
     stress,
 )
-from tests.harness.helpers import Cross, Inline
+from tests.harness.helpers import Cross, Inline, quick
 
 
 def run(strategy=Cross, **options):
@@ -98,3 +99,11 @@ def test_missing_signals_and_a_portfolio_with_one_feed_name_the_whole_script():
     with pytest.raises(StrategyError, match=r"given one feed.*--script"):
         run(Ranks)
     assert any("--script" in warning for warning in run(bt.SignalStrategy).warnings)
+
+
+def test_a_yearly_requirement_on_a_few_weeks_gets_a_warning():
+    with pytest.warns(BsFeedWarning, match="cagr>=-99% is about a yearly figure"):
+        result = quick(bars=40, scenarios="baseline", require="cagr>=-99%")
+    with pytest.warns(BsFeedWarning, match="sharpe>=-99 is about a yearly figure"):
+        result.require("sharpe>=-99")
+    assert not quick(bars=70, scenarios="baseline", require="cagr>=-99%").warnings

@@ -127,7 +127,7 @@ BAR_BY_BAR: list[tuple[Any, str, Any]] = [(bt.LineSeries, "__len__", _length_of_
 
 def item_replacements(every: list[Any]) -> list[tuple[Any, str, Any]]:
     """A quicker `x[0]` for the classes of these feeds, strategies and indicators."""
-    classes = set(map(type, every))
+    classes: set[Any] = set(map(type, every))
     if any(cls.__getitem__ is not bt.LineSeries.__getitem__ for cls in classes):
         return []
     return [(cls, "__getitem__", _item_of_first) for cls in classes]

@@ -5,11 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from bs_feed.backtest.metrics import ANNUALISED
 from bs_feed.backtest.strategy.script_filter import WHOLE_SCRIPT
 from bs_feed.core.formatting import duration, percent
 from bs_feed.core.messages import Message, as_message, option
+from bs_feed.harness.analysis.requirements import Requirement
 from bs_feed.harness.analysis.verdicts import Verdict
 from bs_feed.harness.runs.result_store import ResultStore
+from bs_feed.harness.runs.settings import Settings
 from bs_feed.schedule.interval import parse_interval
 
 UNKNOWN_WARM_UP = Message(
@@ -31,7 +34,7 @@ _OUTSIDE_THE_CLASS = Message(
 )
 _TINY_EXPOSURE = 0.02
 _MANY_REJECTIONS = 0.1
-_COSTLY_UNIT, _STEEP_COST, _SHORT_YEARS = 0.05, 0.05, 0.25
+_COSTLY_UNIT, _STEEP_COST = 0.05, 0.05
 
 
 def run_warnings(store: ResultStore) -> list[str]:
@@ -150,7 +153,7 @@ def _units(store: ResultStore) -> Iterator[Message]:
             template = "{name} is {cost} of each fill. It is a fraction: 0.001 is 0.1%."
             yield Message("steep_cost", template, name=option(name), cost=percent(cost))
     years = settings.bars / settings.bars_per_year
-    if years < _SHORT_YEARS and parse_interval(settings.interval).intraday:
+    if settings.is_short() and parse_interval(settings.interval).intraday:
         yield Message(
             "short_paths",
             "Each path covers only {span}, so long events are shortened to fit, and yearly "
@@ -166,6 +169,19 @@ def inconclusive_warnings(verdicts: Sequence[Verdict]) -> Iterator[Message]:
     doubtful = [v for v in verdicts if not v.sure and v.requirement not in broken]
     for text in dict.fromkeys(verdict.requirement for verdict in doubtful):
         yield as_message(next(v for v in doubtful if v.requirement == text), "inconclusive")
+
+
+def annualised_warnings(
+    settings: Settings, requirements: Sequence[Requirement]
+) -> Iterator[Message]:
+    for one in requirements:
+        if one.metric in ANNUALISED and settings.is_short(one.scenario or ""):
+            yield Message(
+                "too_short_to_annualise",
+                "{requirement} is about a yearly figure, which under three months of bars cannot "
+                "show. Require total_return in its place, or give {--years:1}.",
+                requirement=one.text,
+            )
 
 
 def _under(labels: list[str]) -> str:

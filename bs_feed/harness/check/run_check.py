@@ -13,7 +13,7 @@ from bs_feed.harness import defaults
 from bs_feed.harness.analysis.confidence_intervals import min_sample_size
 from bs_feed.harness.analysis.real_backtest import compare_real
 from bs_feed.harness.analysis.requirements import Requirement, parse_requirements
-from bs_feed.harness.analysis.run_warnings import UNREPEATABLE
+from bs_feed.harness.analysis.run_warnings import UNREPEATABLE, annualised_warnings
 from bs_feed.harness.analysis.verdicts import Verdict, judge
 from bs_feed.harness.analysis.worst_paths import Excerpt
 from bs_feed.harness.check.check_job import MULTIPLES, CheckJob
@@ -144,6 +144,7 @@ class _Check:
         ]
         self._warnings += [*markets[0].warnings, *(own.warnings if own else ())]
         self._warnings += [UNREPEATABLE] * look.is_random + [_WRAPS] * look.wraps
+        self._warnings += annualised_warnings(self._settings, self._requirements)
         curve = np.max([one.drawdowns() for one in markets], axis=0)
         return CheckRecord(
             verdict=verdict,

@@ -140,6 +140,7 @@ class Job:
                 real=inputs.real,
                 measure_from=0 if stage.is_real else self.first_bar,
                 plain=plain or self.plain,
+                lists_orders=task.purpose != "measure",
             )
 
     def inputs(self, task: Task, prices: dict[str, Bars]) -> Inputs:

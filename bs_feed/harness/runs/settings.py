@@ -91,6 +91,13 @@ class Settings:
     def paths_of(self, scenario: str) -> int:
         return 1 if self.is_real(scenario) else self.paths
 
+    def measured_bars(self, scenario: str = "") -> int:
+        return self.real_bars if self.is_real(scenario) else self.bars
+
+    def is_short(self, scenario: str = "") -> bool:
+        """Whether the run is too short for annualised figures to mean anything."""
+        return self.measured_bars(scenario) < self.bars_per_year / 4
+
     def is_real(self, scenario: str) -> bool:
         return scenario == defaults.HISTORY and scenario not in self.own_scenarios
 

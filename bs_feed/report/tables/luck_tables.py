@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bs_feed.backtest import METRICS
-from bs_feed.backtest.metrics import Metric
+from bs_feed.backtest.metrics import ANNUALISED, Metric
 from bs_feed.core.array_types import Floats
 from bs_feed.harness.luck.significance import LuckResult
 from bs_feed.report import labels
@@ -60,7 +60,7 @@ def scores(result: LuckResult) -> Scores | None:
 def _shown(result: LuckResult, name: str) -> tuple[Metric, float]:
     """With a factor that scales a short run's ratio to the run's own length, not to a year."""
     metric, settings = METRICS[name], result.settings
-    if name not in labels.ANNUALISED or not labels.is_short(settings):
+    if name not in ANNUALISED or not settings.is_short():
         return metric, 1.0
     scale = math.sqrt(settings.bars / settings.bars_per_year)
     return replace(metric, label=f"{metric.label} (not annualised)"), scale

@@ -3,6 +3,7 @@
 import math
 
 from bs_feed.backtest import METRICS
+from bs_feed.backtest.metrics import ANNUALISED
 from bs_feed.harness.replay_path import Replay
 from bs_feed.report import labels
 from bs_feed.report.tables.table import Cell, Column, Table, number_column, text_column
@@ -22,7 +23,7 @@ def describe(replay: Replay) -> str:
 
 def metrics(replay: Replay) -> dict[str, Cell]:
     """Each metric's text by its label."""
-    hidden = labels.ANNUALISED if labels.is_short(replay.settings, replay.scenario) else ()
+    hidden = ANNUALISED if replay.settings.is_short(replay.scenario) else ()
 
     def cell(name: str, value: float) -> Cell:
         text = METRICS[name].format(value)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from bs_feed.backtest import METRICS
+from bs_feed.backtest.metrics import ANNUALISED
 from bs_feed.core.lazy_pandas import pd
 from bs_feed.harness.analysis.confidence_intervals import Estimate
 from bs_feed.harness.analysis.statistics import statistic_rows
@@ -40,8 +41,8 @@ class StressStatistics:
         self.result, self.settings = result, result.settings
         self.swept = len(self.settings.variants) > 1
         self.scenarios = sorted(self.settings.scenarios, key=lambda name: name != "baseline")
-        self.short = all(labels.is_short(self.settings, name) for name in self.scenarios)
-        hidden = labels.ANNUALISED if self.short else ()
+        self.short = all(self.settings.is_short(name) for name in self.scenarios)
+        hidden = ANNUALISED if self.short else ()
         self.metrics = [name for name in self.settings.metrics if name not in hidden]
         rows = statistic_rows(result._store)
         self._estimates = {
@@ -92,7 +93,7 @@ class StressStatistics:
     def cell(self, row: Row, metric: str, statistic: str) -> Cell:
         value, low, high = self.estimate(row, metric, statistic)
         text, is_flag = METRICS[metric].format(value), METRICS[metric].kind == "flag"
-        too_short = metric in labels.ANNUALISED and labels.is_short(self.settings, row.scenario)
+        too_short = metric in ANNUALISED and self.settings.is_short(row.scenario)
         if math.isnan(value) or too_short:
             return Cell("n/a", "muted")
         cell = Cell(text, "bad" if is_flag and value else "", labels.interval(metric, low, high))
@@ -108,7 +109,7 @@ class StressStatistics:
         return starred if self._has_recovered(row) else gain
 
     def footnotes(self, rows: Sequence[Row]) -> list[str]:
-        short = any(labels.is_short(self.settings, row.scenario) for row in rows)
+        short = any(self.settings.is_short(row.scenario) for row in rows)
         recovered = any(map(self._has_recovered, rows))
         return [_RECOVERED] * recovered + [labels.NOT_ANNUALISED] * short
 

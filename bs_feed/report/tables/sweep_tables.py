@@ -51,7 +51,7 @@ def stability(stats: StressStatistics, limit: int) -> Table:
 
 
 def gain_metric(stats: StressStatistics) -> str:
-    return "total_return" if labels.is_short(stats.settings, stats.scenarios[0]) else "cagr"
+    return "total_return" if stats.settings.is_short(stats.scenarios[0]) else "cagr"
 
 
 def _median_gains(stats: StressStatistics) -> dict[str, float]:

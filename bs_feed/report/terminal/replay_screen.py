@@ -35,7 +35,7 @@ def draw_replay(screen: Screen, replay: Replay) -> None:
     _draw_equity(screen, replay)
     screen.blank_line()
     screen.pairs(tables.metrics(replay))
-    if labels.is_short(replay.settings, replay.scenario):
+    if replay.settings.is_short(replay.scenario):
         screen.paragraph(labels.NOT_ANNUALISED, "muted")
     if liquidation := tables.liquidation(replay):
         screen.blank_line()

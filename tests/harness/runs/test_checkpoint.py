@@ -27,6 +27,8 @@ from tests.harness.helpers import (
     worker_processes,
 )
 
+pytestmark = pytest.mark.real_processes
+
 
 def stop_after(count):
     def report(done, total):

@@ -39,6 +39,8 @@ def guard(event, arguments):
 
 sys.addaudithook(guard)
 from dask.__main__ import main
+
+pytestmark = pytest.mark.real_processes
 main()
 """
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -35,6 +35,8 @@ from tests.harness.helpers import (
     worker_processes,
 )
 
+pytestmark = pytest.mark.real_processes
+
 
 class Unruly(bt.Strategy):
     """Does all that could make one process differ from another."""
