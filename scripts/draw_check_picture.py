@@ -1,36 +1,24 @@
-"""Draw the README's picture of a check: python scripts/draw_check_picture.py
+"""Print the README's check and draw its picture: python -m scripts.draw_check_picture
 
-It checks a leveraged dip buyer on the S&P 500 that `arch` ships. It needs playwright, and
-chromium on PATH.
+It checks the `my.py` of the manual's tests on the S&P 500 that `arch` ships. It needs playwright,
+and chromium on PATH.
 """
 
 import io
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
-import backtrader as bt
-from arch.data import sp500
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-import bs_feed
+from tests.calibration.helpers import real_prices
+from tests.test_docs import MY_SCRIPT
 
 PICTURE = Path(__file__).parents[1] / "docs/pictures/check.png"
 WIDTH, SCALE, COLOURS = 1000, 1.5, 96
-
-
-class BuyTheDip(bt.Strategy):
-    params = (("period", 10), ("leverage", 1.5))
-
-    def __init__(self) -> None:
-        self.average = bt.ind.SMA(period=self.p.period)
-
-    def next(self) -> None:
-        if not self.position and self.data.close[0] < self.average[0]:
-            self.buy(size=int(self.p.leverage * self.broker.getvalue() / self.data.close[0]))
-        elif self.position and self.data.close[0] > self.average[0]:
-            self.close()
 
 
 def photograph(page_file: Path) -> None:
@@ -48,16 +36,11 @@ def photograph(page_file: Path) -> None:
 
 
 def main() -> None:
-    cerebro = bt.Cerebro()
-    prices = sp500.load().loc["2014":"2018"].drop(columns="Adj Close")
-    cerebro.adddata(bt.feeds.PandasData(dataname=prices), name="S&P 500")
-    cerebro.addstrategy(BuyTheDip)
-    cerebro.broker.setcash(1_000_000)
-    cerebro.broker.setcommission(commission=0.0001, leverage=4)
-    result = bs_feed.check(cerebro, seed=1)
-    print(result)
     with tempfile.TemporaryDirectory() as folder:
-        result.to_html(Path(folder, "check.html"))
+        real_prices("sp500").to_csv(Path(folder, "SPY.csv"))
+        Path(folder, "my.py").write_text(MY_SCRIPT)
+        words = ["check", "my.py", "--seed", "7", "--report", "check.html"]
+        subprocess.run([sys.executable, "-m", "bs_feed", *words], cwd=folder, check=False)
         photograph(Path(folder, "check.html"))
 
 

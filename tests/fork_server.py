@@ -1,13 +1,14 @@
 """Starts the tests' workers and script processes by forking one interpreter that is loaded already.
 
 Importing the libraries anew for each of several hundred runs would take half of the suite's time.
-Modules marked `real_processes`, and tests that run the command itself, start them as users do.
+Modules marked `real_processes`, the tests of the command and the README start them as users do.
 """
 
 import atexit
 import contextlib
 import functools
 import gc
+import importlib
 import json
 import os
 import select
@@ -21,6 +22,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 IS_AVAILABLE = sys.platform == "linux"
+_SHARED = "BS_FEED_TEST_FORK_SERVER"
+_LIBRARIES = ("pandas", "scipy.stats", "matplotlib.figure", "rich.console", "jinja2")
+_OURS = ("cli", "api.runs", "calibration.fitting", "harness.workers.main")
 _lock = threading.Lock()
 
 
@@ -34,9 +38,30 @@ def install(setattr=setattr):
         setattr(module, "subprocess", forking)
 
 
-def run(command, *, stdout, env, check):
-    with Forked(command, stdout=stdout, env=env, start_new_session=False) as process:
-        return process
+def run(command, *, stdout, env, check, pass_fds=()):
+    with Forked(command, stdout=stdout, env=env, start_new_session=False, pass_fds=pass_fds) as one:
+        return one
+
+
+def shared_with(folder):
+    """The environment and the descriptor with which a shell's `bs-feed` is forked too."""
+    launcher = folder / "bs-feed"
+    launcher.write_text(
+        f'#!/bin/sh\nexec "{sys.executable}" -S -c '
+        '"import tests.fork_server as server; server.run_command()" "$@"\n'
+    )
+    launcher.chmod(0o755)
+    number = _server().fileno()
+    return {_SHARED: str(number), "PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}, [number]
+
+
+def run_command():
+    program = (
+        "import sys, bs_feed.cli, tests.fork_server; tests.fork_server.install(); "
+        "sys.exit(bs_feed.cli.main())"
+    )
+    command, server = [sys.executable, "-P", "-c", program, *sys.argv[1:]], _server().fileno()
+    sys.exit(run(command, stdout=1, env={**os.environ}, check=False, pass_fds=[server]).returncode)
 
 
 class Forked:
@@ -87,9 +112,10 @@ class Forked:
 
 @functools.cache
 def _server():
+    if _SHARED in os.environ:
+        return socket.socket(fileno=int(os.environ[_SHARED]))
     ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    environment = os.environ | threads | {"PYTHONHASHSEED": "0", "PYTHONPATH": str(ROOT)}
+    environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONHASHSEED": "0", "PYTHONPATH": str(ROOT)}
     environment |= {"PYTHONIOENCODING": "utf-8:backslashreplace", "PYTHONUNBUFFERED": ""}
     with theirs:
         # The shell ends at once, so the server is no child of a test that counts its children.
@@ -102,12 +128,9 @@ def _server():
 
 def _serve():
     """Fork for each request until the tests end. Only a child returns, with its request."""
-    import pandas  # noqa: F401
-
-    import bs_feed.backtest.script.script_process
-    import bs_feed.harness.workers.main
-
-    bs_feed.Market()._open(0, 0).take(2)
+    for name in (*_LIBRARIES, *(f"bs_feed.{name}" for name in _OURS)):
+        importlib.import_module(name)
+    sys.modules["bs_feed"].Market()._open(0, 0).take(2)
     gc.freeze()
     requests, statuses = socket.socket(fileno=os.dup(0)), {}
 
@@ -155,6 +178,10 @@ def _become(arguments, environment, folder, new_session, numbers, descriptors):
     for copy, number in zip(copies, numbers, strict=True):
         os.dup2(copy, number)
         os.close(copy)
+    for name, number in (("stdout", 1), ("stderr", 2)):  # the old objects remember their files
+        stream = os.fdopen(number, "w", 1, "utf-8", "backslashreplace", closefd=False)
+        setattr(sys, name, stream)
+        setattr(sys, f"__{name}__", stream)
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)

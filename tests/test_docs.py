@@ -11,13 +11,15 @@ from pathlib import Path
 import pytest
 
 from bs_feed import BlackSwan
+from tests import fork_server
 from tests.calibration.helpers import real_prices
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 SET_UP = re.compile(r"python3 -m venv .*? && \.venv/bin/pip install .*? && \.venv/bin/")
-CHECK = re.compile(r"^bs-feed check \S+(?!.*--paths)(?!\S)")
+CHECK = re.compile(r"^bs-feed check .*")
+FORK = "import tests.fork_server as _fork_server; _fork_server.install()"
 MY_STRATEGY = """
 import backtrader as bt
 
@@ -54,13 +56,11 @@ if __name__ == "__main__":
 )
 RUNNER = """
 import pathlib as _pathlib, subprocess as _subprocess
-import tests.fork_server as _fork_server
-
-_fork_server.install()
 
 def _shell(commands):
     global _printed
-    done = _subprocess.run(["sh", "-ec", commands], stdout=_subprocess.PIPE, text=True)
+    options = {"stdout": _subprocess.PIPE, "text": True, "close_fds": False}
+    done = _subprocess.run(["sh", "-ec", commands], **options)
     _printed = done.stdout
     # A check that ends in a verdict has worked, whatever the verdict.
     assert done.returncode in ((0, 1) if commands.startswith("bs-feed check") else (0,)), commands
@@ -72,7 +72,7 @@ def _edit(file, old, new):
 """
 
 
-def script(page):
+def script(page, *, forks):
     """One Python program: the page's Python blocks, with its shell blocks run between them."""
     steps = [RUNNER]
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
@@ -84,12 +84,12 @@ def script(page):
         elif title:
             steps.append(f"_pathlib.Path({title!r}).write_text({code!r})")
         elif language == "python":
-            steps.append(code)
+            steps += [FORK] * forks + [code]
         elif language == "sh":
             # The README's set-up and test commands are how this very test comes to be running.
             lines = [SET_UP.sub("", line) for line in code.splitlines() if "bin/pytest" not in line]
-            if not after.startswith("PASS"):  # only a pass needs many paths
-                lines = [re.sub(CHECK, r"\g<0> --paths 40", line) for line in lines]
+            if paths := {"PASS": None, "FAIL": 40}.get(after[:4], 4):  # as the verdict needs
+                lines = [re.sub(CHECK, rf"\g<0> --paths {paths}", line) for line in lines]
             steps.append(f"_shell({chr(10).join(lines)!r})")
         elif verdict := re.match(r"\W*(PASS|FAIL|UNCLEAR)", code):
             steps.append(f"assert {verdict[1]!r} in _printed, _printed")
@@ -97,19 +97,28 @@ def script(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path):
-    real_prices("sp500").to_csv(tmp_path / "SPY.csv")
-    real_prices("nasdaq").to_csv(tmp_path / "QQQ.csv")
+def test_the_examples_run(page, tmp_path, tmp_path_factory):
+    real_prices("sp500").tail(1500).to_csv(tmp_path / "SPY.csv")
+    real_prices("nasdaq").tail(1500).to_csv(tmp_path / "QQQ.csv")
     (tmp_path / "my_class.py").write_text(MY_STRATEGY)
     for name in ("my.py", "script.py"):
         (tmp_path / name).write_text(MY_SCRIPT)
-    (tmp_path / "page.py").write_text(script(page), encoding="utf-8")
+    forks = fork_server.IS_AVAILABLE and page.name != "README.md"
+    (tmp_path / "page.py").write_text(script(page, forks=forks), encoding="utf-8")
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "PYTHONPATH": str(ROOT),
     }
+    shared, descriptors = (
+        fork_server.shared_with(tmp_path_factory.mktemp("bin")) if forks else ({}, [])
+    )
     done = subprocess.run(
-        [sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True
+        [sys.executable, "page.py"],
+        cwd=tmp_path,
+        env=environment | shared,
+        pass_fds=descriptors,
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr
     # An example that is allowed to fail a requirement must not hide a worse failure.

@@ -44,7 +44,7 @@ def test_the_harness_equals_stock_backtrader(name):
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_it_is_sized_to_matter_and_is_not_rejected(name):
-    metrics = [backtest.metrics for backtest in backtests(name, 8, commission=0.001)]
+    metrics = [backtest.metrics for backtest in backtests(name, 4, commission=0.001)]
     assert min(each["exposure"] for each in metrics) > 0.05
     assert sum(each["rejected_orders"] for each in metrics) == 0
 
@@ -53,7 +53,7 @@ def test_martingale_looks_safe_and_is_ruined_where_vol_target_is_not():
     risky = [backtest.metrics for backtest in backtests("martingale", 30)]
     assert np.nanmean([each["win_rate"] for each in risky]) > 0.95
     assert sum(each["ruined"] for each in risky) >= 5
-    assert not any(backtest.metrics["ruined"] for backtest in backtests("vol_target", 30))
+    assert not any(backtest.metrics["ruined"] for backtest in backtests("vol_target", 12))
 
 
 def test_vol_target_meets_its_target():

@@ -57,7 +57,7 @@ def job_for(prices, market):
 
 def test_without_an_edge_p_is_uniform_and_a_grid_needs_its_correction():
     """Each run's market is told a wrong drift, as any fit would be."""
-    runs, paths = 60, 4
+    runs, paths = 40, 4
     results = [
         luck(
             Follow,

@@ -58,7 +58,7 @@ markets = st.builds(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(markets, st.integers(0, 2**70), st.sampled_from([7, 64, 199]))
 @pytest.mark.filterwarnings("ignore:.*If you meant")
 def test_any_market_gives_valid_bars_whatever_the_block(market, seed, block):

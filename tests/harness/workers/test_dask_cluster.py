@@ -28,6 +28,7 @@ from tests.harness.helpers import (
 )
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.real_processes
 
 # The `dask` command, unable to bind or connect to anything but loopback.
 DASK = """
@@ -39,8 +40,6 @@ def guard(event, arguments):
 
 sys.addaudithook(guard)
 from dask.__main__ import main
-
-pytestmark = pytest.mark.real_processes
 main()
 """
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
