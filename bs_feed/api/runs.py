@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 from bs_feed.api.results import CheckResult, Result
+from bs_feed.backtest.strategy.script_filter import SET_UP_IGNORED
 from bs_feed.core.atomic_io import PathLike
 from bs_feed.core.errors import InputTypeError, warn
 from bs_feed.core.validation import known_keywords
@@ -350,4 +351,5 @@ def _options(arguments: Mapping[str, Any]) -> RunOptions:
 
 def _warn_of(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        warn(warning)
+        if getattr(warning, "code", "") != SET_UP_IGNORED:  # it was given as the file loaded
+            warn(warning)

@@ -62,7 +62,9 @@ def _sizer(sizer: Any) -> str:
     if isinstance(sizer, EquitySizer):
         return f"{sizer._percent:g}% of equity"
     if type(sizer) is bt.sizers.FixedSize:
-        return f"{sizer.p.stake:,g} unit{'' if sizer.p.stake == 1 else 's'}"
+        return (
+            f"{sizer.p.stake:,g} unit{'' if sizer.p.stake == 1 else 's'} for an order with no size"
+        )
     return f"{type(sizer).__name__} {_parameters(sizer)}".strip()
 
 

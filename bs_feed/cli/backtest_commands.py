@@ -59,7 +59,11 @@ def check(
     options = given_for(bs_feed.check, context) | _params(param)
     with _prints_aside():
         result = bs_feed.check(_subject(context, or_class=not script), **options)
-    show(result, lambda screen, _: draw_check(screen, result._record), as_json=as_json)
+    show(
+        result,
+        lambda screen, _: draw_check(screen, result._record, has_page=bool(report)),
+        as_json=as_json,
+    )
     write_outputs({report: page_writer("check_page", result._record)})
     return PASSED if result.verdict == "pass" else FAILED
 

@@ -51,8 +51,8 @@ def _describe(message: str, options: Collection[str]) -> str:
     text = for_command_line(message)
     if _options_named(message) & _READER_OPTIONS.difference(options):
         return (
-            f"{text}\nThat flag belongs to fit and luck. Give this command the market that "
-            "fit -o saves."
+            f'{text}\nThis command lacks that flag. Add it to "bs-feed fit FILE -o market.json", '
+            'and then give this command "--market market.json".'
         )
     return text
 

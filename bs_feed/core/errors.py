@@ -1,10 +1,12 @@
 """The errors and warnings that bs-feed raises."""
 
+import contextlib
 import sys
 import warnings
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from bs_feed.core.messages import Message, as_message
 
@@ -103,3 +105,18 @@ def warn(message: str) -> None:
 def suppress_warnings() -> AbstractContextManager[object]:
     """Around a copy or a trial of a market, which would repeat or pre-empt its warnings."""
     return warnings.catch_warnings(action="ignore", category=BsFeedWarning)
+
+
+@contextlib.contextmanager
+def watched_warnings(hide: Collection[str] = ()) -> Iterator[list[Message]]:
+    """After the block, the list holds its warnings. All are given, unless `hide` has their code."""
+    messages: list[Message] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", BsFeedWarning)
+            yield messages
+    finally:
+        for one in caught:
+            messages.append(message_of(cast(Warning, one.message)))
+            if messages[-1].code not in hide:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)

@@ -26,12 +26,15 @@ def volatility_disagreement(history: History) -> Message | None:
     if by_span / limit <= by_bar <= by_span * limit:
         return None
     too_high = by_bar > by_span
+    longer = example("resample", "1h" if history.intraday else "1w")
+    fix: str = Message("hint", "Check the prices, or use longer bars, as in {how}.", how=longer)
+    if too_high and not history.intraday:
+        fix = "If the prices are right, their moves often reversed, and you need change nothing."
     return Message(
         "volatility_disagrees",
         "Volatility is {by_bar:.3g}% a bar, but moves over {span} bars imply {by_span:.3g}% a bar, "
         "so a market made from these bars can be {effect} than the real one over longer periods. "
-        "Likely causes are {causes}. "
-        "Check the prices, or use longer bars, as in {example}.",
+        "Likely causes are {causes}. {fix}",
         by_bar=100 * float(by_bar),
         by_span=100 * float(by_span),
         span=span,
@@ -39,5 +42,5 @@ def volatility_disagreement(history: History) -> Message | None:
         causes="bad prints, bid-ask bounce, or two series mixed in one file"
         if too_high
         else "averaged, interpolated or stale prices",
-        example=example("resample", "1h" if history.intraday else "1w"),
+        fix=fix,
     )

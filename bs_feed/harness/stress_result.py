@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from bs_feed.backtest.strategy.script_filter import SET_UP_IGNORED
 from bs_feed.core.atomic_io import PathLike
 from bs_feed.core.errors import InputError, RequirementError, warn
 from bs_feed.core.export import jsonable, write_csv
@@ -49,6 +50,7 @@ class StressResult:
     def __init__(self, record: RunRecord) -> None:
         store, requirements, notes, excerpts, self._serialized, finished = record
         self._store, self._notes = store, list(notes)
+        self._ignored_set_up = [x for x in notes if getattr(x, "code", "") == SET_UP_IGNORED]
         self.settings: Settings = store.settings
         self.finished, self._requirements = finished, list(requirements)
         self.verdicts: list[Verdict] = judge(store, requirements, finished=finished)
@@ -82,12 +84,16 @@ class StressResult:
     @cached_property
     def findings(self) -> list[str]:
         """What the run found, in plain words, the most serious first."""
-        return findings(self._store, self.verdicts, self._real)
+        return [*self._ignored_set_up, *findings(self._store, self.verdicts, self._real)]
 
     @cached_property
     def warnings(self) -> list[str]:
         """Why the figures may mislead. `stress` also issues each as a `BsFeedWarning`."""
-        every = [*self._notes, *run_warnings(self._store), *inconclusive_warnings(self.verdicts)]
+        every = [
+            *self._notes,
+            *run_warnings(self._store, class_only=bool(self._ignored_set_up)),
+            *inconclusive_warnings(self.verdicts),
+        ]
         every += annualised_warnings(self.settings, self._requirements)
         return list(dict.fromkeys(every))
 

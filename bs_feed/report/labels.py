@@ -152,6 +152,8 @@ def real_rank(real: RealBacktest, settings: Settings) -> str:
         f"The real backtest returned {percent(real.curve[-1] - 1)}{span}. That beats {rank}% of "
         f"the synthetic paths (percentile {rank}{where})."
     )
+    if real.scenario == defaults.UNCERTAIN:
+        text += " They keep only a part of the real drift, since much of it may have been luck."
     if len(settings.variants) > 1:
         text += f" Both are with {settings.variants[0].label}."
     if outcome := fate(real.metrics):

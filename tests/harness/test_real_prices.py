@@ -68,6 +68,9 @@ def test_from_today_trades_the_real_bars_and_measures_only_what_follows():
     assert bars["close"].iloc[300:].to_numpy() == pytest.approx(expected["close"].to_numpy())
     equity = list(stock(Hold, {"": bars}).equity.values())
     assert result.paths["total_return"][2] == pytest.approx(equity[-1] / equity[299] - 1)
+    share = played.fills["size"].sum() * PRICES["close"].iloc[-1] / equity[299]
+    today = f"{PRICES.index[-1]:%Y-%m-%d}, long {100 * share:.3g}% of the account"
+    assert f"Today: {today}." in " ".join(str(result).split())
     assert "--bars 63 --from-today" in result.replay_line(scenario="baseline", path=2)
 
 

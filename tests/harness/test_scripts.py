@@ -5,6 +5,7 @@ import runpy
 import shutil
 import sys
 import textwrap
+import warnings
 from pathlib import Path
 
 import backtrader as bt
@@ -345,3 +346,22 @@ def test_too_few_bars_to_fit_are_said():
     with pytest.warns(BsFeedWarning, match="only 12 bars"):
         market = script_market(None, None, history_of(a=prices(count=12))).source
     assert market.sigma == pytest.approx(np.log(prices(count=12)["close"]).diff().std(ddof=0))
+
+
+def test_a_market_that_is_calmer_than_the_scripts_prices_gets_a_warning():
+    real = RealHistory.of(bs_feed.Market(sigma=0.02, law="normal")._open(1, 0).take(2000))
+    with pytest.warns(BsFeedWarning, match=r"market moves 1.5% a bar, and the script's prices 2%"):
+        script_market(bs_feed.Market(sigma=0.015), None, real)
+    with warnings.catch_warnings(action="error"):
+        script_market(bs_feed.Market(sigma=0.02), None, real)
+
+
+def test_a_set_up_that_was_left_out_is_the_first_finding_and_is_on_the_page(tmp_path):
+    file = tmp_path / "mine.py"
+    file.write_text(f"{START}cerebro.addstrategy(Hold)\ncerebro.run()\n")
+    with pytest.warns(BsFeedWarning) as caught:
+        result = bs_feed.stress(file, scenarios="baseline", paths=2, bars=50, executor=Inline())
+    assert "runs a backtest of its own" in result.findings[0]
+    assert result.findings[0] in result.warnings
+    assert [str(one.message) for one in caught].count(result.findings[0]) == 1
+    assert not any("size=95" in warning for warning in result.warnings)

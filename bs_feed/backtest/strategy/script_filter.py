@@ -15,6 +15,7 @@ from bs_feed.core.messages import Message, joined, spelled
 SAMPLE_FOLDERS = [Path(__file__).resolve().parents[up] / "strategies" for up in (2, 3)]
 GUARD = '`if __name__ == "__main__":`'
 
+SET_UP_IGNORED = "set_up_ignored"
 WHOLE_SCRIPT = spelled(
     "To test a whole script, with its own feeds and set-up, pass its Cerebro, or use --script.",
     "To test the whole script, with its own feeds and set-up, add --script.",
@@ -39,7 +40,7 @@ def run_definitions(source: bytes, module: ModuleType, *, imported: bool) -> Non
             f"{module.__file__} sets up a Cerebro of its own. Only its strategy class is tested, "
             "without the cash, costs, sizer, parameters and feeds that are set there."
         )
-        warn(joined("set_up_ignored", [problem, WHOLE_SCRIPT]))
+        warn(joined(SET_UP_IGNORED, [problem, WHOLE_SCRIPT]))
 
 
 def _builds_cerebro(source: bytes, module: ModuleType) -> bool:
@@ -94,7 +95,7 @@ class _Script:
                 f"{self._backtest_line}. That part was skipped (lines {lines}), and with it any "
                 "cash, commission, sizer or parameters set there."
             )
-            warn(joined("set_up_ignored", [problem, WHOLE_SCRIPT]))
+            warn(joined(SET_UP_IGNORED, [problem, WHOLE_SCRIPT]))
         elif self._skipped:
             warn(
                 Message(

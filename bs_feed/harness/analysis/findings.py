@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from bs_feed.backtest import METRICS
-from bs_feed.core.formatting import percent
+from bs_feed.core.formatting import counted, percent
 from bs_feed.core.messages import Message, spelled
 from bs_feed.harness.analysis import statistics, sweeps
 from bs_feed.harness.analysis.confidence_intervals import clopper_pearson, quantile
@@ -18,6 +18,7 @@ _HIGH_WIN_RATE, _NOTABLE_SLIP, _NOTABLE_COST = 0.8, 0.01, 0.001
 
 _TOO_GOOD_SHARPE, _NOTABLE_LEVERAGE, _OFTEN_MISSED = 1.0, 2.0, 0.5
 _FEWEST_TO_ACCUSE = 10
+_NOTABLE_DRIFT = 0.1
 
 show = METRICS["total_return"].format
 
@@ -46,11 +47,12 @@ def findings(
             _hardest(hardest, baseline, several=len(cells) > 1),
             *_missed_events(peers.values()),
             *_tails(built_in),
-            *(_costs(built_in) if settings.bars >= settings.bars_per_year / 4 else ()),
+            *(_costs(built_in) if not settings.is_short() else ()),
             *_flash_crashes(built_in),
             *_stops(cells),
             *_sweep(store, verdicts),
             *([real_rank(real)] if real else []),
+            *_drift(baseline or hardest),
             _precision(settings.paths),
         ]
     return [*sentences, _edge(store)] if cells or not ran else sentences
@@ -82,7 +84,8 @@ def real_rank(real: RealBacktest) -> Message:
     return Message(
         "real_backtest",
         "The real backtest returned {made} in {bars:,} bars, which beats {share:.0%} of the "
-        "synthetic paths.{wiped}",
+        "synthetic paths of {scenario}.{wiped}",
+        scenario=real.scenario,
         bars=real.bars[-1] + 1,
         made=show(real.curve[-1] - 1),
         share=real.percentile,
@@ -292,10 +295,8 @@ def _sweep(store: ResultStore, verdicts: Sequence[Verdict]) -> Iterator[Message]
 
 def _precision(paths: int) -> Message:
     if paths < 20:
-        template = (
-            "{paths} paths a scenario are too few to show what one path in 20 does. Use more."
-        )
-        return Message("precision", template, paths=paths)
+        template = "Only {paths} a scenario: too few to show what one path in 20 does. Use more."
+        return Message("precision", template, paths=counted(paths, "path"))
     return Message(
         "precision",
         "With {paths:,} paths a scenario, a chance measured at {value:.0%} lies between {low:.1%} "
@@ -303,6 +304,17 @@ def _precision(paths: int) -> Message:
         paths=paths,
         **clopper_pearson(math.ceil(paths / 10), paths)._asdict(),
     )
+
+
+def _drift(cell: ScenarioResults) -> Iterator[Message]:
+    held = cell.metric("total_return") - cell.metric("excess_return")
+    typical, low, _ = quantile(held, 0.5)
+    if typical >= _NOTABLE_DRIFT and max(low, held.min()) > 0:
+        template = (
+            "The market itself rises {typical} on a typical path of {scenario}. The returns "
+            "include that rise, which may not go on, and it makes a buyer's drawdowns milder."
+        )
+        yield Message("drift", template, typical=show(typical), scenario=cell.scenario)
 
 
 def _edge(store: ResultStore) -> Message:

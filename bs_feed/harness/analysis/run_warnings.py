@@ -37,10 +37,11 @@ _MANY_REJECTIONS = 0.1
 _COSTLY_UNIT, _STEEP_COST = 0.05, 0.05
 
 
-def run_warnings(store: ResultStore) -> list[str]:
+def run_warnings(store: ResultStore, *, class_only: bool = False) -> list[str]:
+    """`class_only` says that the strategy's file has a set-up of its own, which was not used."""
     return [
         *_failures(store),
-        *_exposure(store),
+        *_exposure(store, class_only),
         *_rejections(store),
         *_units(store),
         *store.warnings(),
@@ -59,7 +60,7 @@ def _failures(store: ResultStore) -> Iterator[Message]:
         )
 
 
-def _exposure(store: ResultStore) -> Iterator[Message]:
+def _exposure(store: ResultStore, class_only: bool) -> Iterator[Message]:
     settings = store.settings
     cells = list(store.cells())
     idle, tiny = [], []
@@ -87,7 +88,7 @@ def _exposure(store: ResultStore) -> Iterator[Message]:
             "strategy may look safer than it is. {hint}",
             share=percent(tiny[0][1]),
             under=_under([label for label, _ in tiny]),
-            hint=size_hint(settings.size),
+            hint=WHOLE_SCRIPT if class_only else size_hint(settings.size),
         )
 
 

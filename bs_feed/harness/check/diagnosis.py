@@ -108,7 +108,26 @@ class Diagnoser:
             )
             deepest = [x.drawdowns[:, AS_RUN].max(initial=0) for x in worse.risks.values()]
             path = worse.path_at(np.array(deepest), 0.9)
-            yield Diagnosis(text, "Trade less, or cut losses sooner.", worse.scenario, path)
+            yield Diagnosis(
+                text, "Use smaller positions, or cut losses sooner.", worse.scenario, path
+            )
+
+    def costly_crisis(self, events: list[Evidence], limit: float) -> Iterator[Diagnosis]:
+        """The event that typically costs most, if that is beyond the limit."""
+        one = max(events, key=lambda event: np.nan_to_num(event.typical_cost), default=None)
+        if one and (loss := one.typical_cost) > limit:
+            text = Message(
+                "costly_crisis",
+                "The scenario {name} typically costs {loss}, which is more than your {limit}. It "
+                "does not decide the verdict, which is about an ordinary bad year.",
+                name=one.scenario,
+                loss=show(loss),
+                limit=f"{100 * limit:g}%",
+            )
+            # A long fall compounds, so the cut is deeper than in proportion.
+            size = math.log1p(-limit) / math.log1p(-min(loss, 0.99))
+            advice = f"To stay within the limit then too, use about {size:.2g} times your size."
+            yield Diagnosis(text, advice, one.scenario, one.path_at(one.costs, 0.5))
 
     def runaway_leverage(self) -> Iterator[Diagnosis]:
         market = self.markets[0]
@@ -229,8 +248,8 @@ class Diagnoser:
                     bar=fill.bar,
                 )
                 advice = (
-                    "Cancel the exits when a position closes. backtrader ignores a cancel on "
-                    "the bar that made the order."
+                    "Keep each exit order, and call self.cancel(order) when the position closes. "
+                    "That works only from the bar after the order was made."
                 )
                 yield Diagnosis(text, advice, market.scenario, path, fill.bar)
                 return

@@ -67,6 +67,18 @@ class Evidence:
         return float(self.drawdowns()[AS_RUN])
 
     @property
+    def costs(self) -> Floats:
+        """What the scenario's event cost on each path; NaN where the account was empty before."""
+        if self.scenario == defaults.WORST_MOMENT:
+            return -self.metric("worst_bar")
+        return np.array([risk.event_drawdown for risk in self.risks.values()])
+
+    @property
+    def typical_cost(self) -> float:
+        known = self.costs[~np.isnan(self.costs)]
+        return float(np.median(known)) if len(known) else math.nan
+
+    @property
     def wiped_out(self) -> list[int]:
         """The paths on which the account was; in a crisis, only those on which that did it."""
         wiped = (self.metric("liquidated") == 1) | (self.metric("final_value") == 0)

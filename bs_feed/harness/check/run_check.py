@@ -1,12 +1,11 @@
 """The steps of a check, and its verdict. See docs/check.md."""
 
 import dataclasses
-import warnings
 from typing import Any, Literal
 
 import numpy as np
 
-from bs_feed.core.errors import InputError, message_of
+from bs_feed.core.errors import InputError, watched_warnings
 from bs_feed.core.messages import Message, as_message
 from bs_feed.core.validation import check_float
 from bs_feed.harness import defaults
@@ -61,15 +60,8 @@ def run_check(options: RunOptions, max_drawdown: float) -> CheckRecord:
 
 
 def _plan(options: RunOptions, requirements: list[Requirement]) -> RunPlan:
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with watched_warnings(hide=["drift_not_supported"]):  # the scenario `uncertain` shrinks it
         plan = plan_run(dataclasses.replace(options, scenarios="baseline"))
-    for one in caught:
-        # The scenario `uncertain` shrinks such a drift.
-        if not (
-            isinstance(one.message, Warning)
-            and message_of(one.message).code == "drift_not_supported"
-        ):
-            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
     if len(plan.job.variants) > 1:
         template = (
             "The script sweeps {count} sets of parameters, and a check is of one. Choose it, as "
@@ -121,7 +113,11 @@ class _Check:
             size = SafeSize(None, "Give the strategy's random numbers a seed, and check again.")
         elif unmet and not (flaws or failures or idle):
             size = SafeSize(None, "No size is given while a requirement of your own is not met.")
-        if not (flaws or failures or idle or look.is_random or unmet):
+        events = [*self._crises, self._moment] if verdict == "pass" else []
+        if crisis := list(diagnoser.costly_crisis(events, limit)):
+            advice = "Your size passes, but a crisis would cost more than your limit. See below."
+            size = SafeSize(1.0, Message("safe_size", advice))
+        elif not (flaws or failures or idle or look.is_random or unmet):
             size = find_safe_size(sampler, markets, passes=verdict == "pass")
             if self._requirements and size.size not in (None, 1.0):
                 template = "{advice} Your own requirements were tested only at today's size."
@@ -140,6 +136,7 @@ class _Check:
             *diagnoser.wiped_out([self._moment, *self._crises, *markets]),
             *diagnoser.drawdown(worse, limit, self._horizon),
             *unmet,
+            *crisis,
             *diagnoser.remarks(real),
         ]
         self._warnings += [*markets[0].warnings, *(own.warnings if own else ())]
@@ -214,7 +211,9 @@ class _Check:
                 verdicts.append(verdict)
                 if not (verdict.passed and verdict.sure):
                     advice = (
-                        "Trade less." if verdict.sure else "It is too near to its limit to tell."
+                        "Use smaller positions."
+                        if verdict.sure
+                        else "It is too near to its limit to tell."
                     )
                     unmet.append(Diagnosis(as_message(verdict, "requirement"), advice, name, path))
         return verdicts, unmet
@@ -245,7 +244,10 @@ class _Check:
         if is_random:
             return "unclear", "The same bars give other orders, so look-ahead cannot be ruled out."
         if not all(one.within(limit) for one in self._markets):
-            return "unclear", f"{figure}. That is not surely within your {100 * limit:g}%."
+            return (
+                "unclear",
+                f"{figure}. Your limit is {100 * limit:g}%, and the paths are too few to decide.",
+            )
         if not all(one.sure for one in verdicts):
             return "unclear", "The paths are too few to be sure of your requirements."
         return "pass", f"{figure}, within your {100 * limit:g}%."
@@ -281,14 +283,10 @@ class _Check:
         )
 
     def _cost(self, sample: Evidence) -> EventCost:
-        costs = np.array([risk.event_drawdown for risk in sample.risks.values()])
-        if sample is self._moment:
-            costs = -sample.metric("worst_bar")
-        costs = costs[~np.isnan(costs)] if not np.isnan(costs).all() else costs
         return EventCost(
             description=self._settings.scenarios[sample.scenario],
             paths=sample.paths,
-            typical=float(np.median(costs)),
-            worst=float(costs.max()),
+            typical=sample.typical_cost,
+            worst=float(np.fmax.reduce(sample.costs)),
             wiped_out=len(sample.wiped_out),
         )

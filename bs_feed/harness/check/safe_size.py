@@ -31,11 +31,16 @@ class SafeSize(NamedTuple):
 
 
 def find_safe_size(sampler: Sampler, markets: Sequence[Evidence], *, passes: bool) -> SafeSize:
+    if not surely_within(np.zeros(sampler.most_paths)):
+        template = "No size can pass on so few paths. Leave out {--paths}, and check again."
+        return SafeSize(None, Message("no_safe_size", template))
     size, paths = _search(sampler, markets, passes=passes)
     if size is None and passes:
         return SafeSize(1.0, Message("safe_size", "Keep your size."))
     if size is None:
-        template = "No size was shown to pass. Trade much less, or give {--paths:{paths}}."
+        template = "No size was shown to pass. Give {--paths:{paths}}"
+        is_beyond = any(one.drawdown > sampler.limit for one in markets)
+        template += ", or use much smaller positions." if is_beyond else "."
         more = max(4 * sampler.most_paths, defaults.CHECK_PATHS)
         return SafeSize(None, Message("no_safe_size", template, paths=more))
     advice = f"Trade {size:g} times your present size."
@@ -52,8 +57,6 @@ def _search(
     if passes:  # nobody is told to start borrowing
         peak = max(float(np.nanquantile(one.metric("peak_leverage"), 0.95)) for one in markets)
         least, most = _LEAST_GAIN, _ALL_CASH / peak if peak > 0 else 0
-    if not surely_within(np.zeros(sampler.most_paths)):
-        return None, 0
     best: tuple[float | None, int] = None, 0
     estimate = _estimate(markets, limit)
     for attempt in range(1, _ATTEMPTS + 1):

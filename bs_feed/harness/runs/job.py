@@ -16,6 +16,7 @@ from bs_feed.backtest.strategy.patches import Patch, applied
 from bs_feed.backtest.system import Inputs, System
 from bs_feed.core.array_types import Ints
 from bs_feed.core.bars import Bars
+from bs_feed.core.formatting import counted, percent
 from bs_feed.harness.runs.chart_data import FAN_PATHS, excerpt, thin_curve
 from bs_feed.harness.scenarios.builtin import built_in
 from bs_feed.harness.scenarios.context import (
@@ -183,6 +184,20 @@ class Job:
     def _answer_start(self, task: Task, prices: dict[str, Bars]) -> Any:
         with applied(self.patches):
             return start_backtest(self.strategy, self.inputs(task, prices))
+
+    def _answer_today(self, task: Task, prices: dict[str, Bars]) -> str:
+        """The time of the last real bar, and what the strategy holds at its close."""
+        backtest, bar = self.backtest(task, prices), self.first_bar - 1
+        time = str(next(iter(prices.values())).time[bar].astype("M8[s]")).removesuffix("T00:00:00")
+        shares = [exposure[bar] for exposure in backtest.exposure.values()]
+        held = [
+            f"{side} {percent(total)} of the account"
+            for side, sign in (("long", 1), ("short", -1))
+            if (total := sum(max(sign * share, 0) for share in shares))
+        ]
+        orders = sum(order.bar == bar for order in backtest.orders)
+        parts = [*(held or ["no position"]), *[counted(orders, "new order")] * bool(orders)]
+        return ", ".join([time.replace("T", " "), *parts])
 
     def _answer_backtest(self, task: Task, prices: dict[str, Bars]) -> Backtest:
         """For a replay, which never takes a shortcut."""

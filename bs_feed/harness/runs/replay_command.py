@@ -16,9 +16,10 @@ def replay_line(settings: Settings, scenario: str, variant: int, path: int) -> s
 
 def replay_call(settings: Settings, scenario: str, variant: int, path: int) -> str:
     """As `replay_line`, for a result that has no `replay` of its own."""
+    subject = settings.strategy if settings.script_arguments is None else "cerebro"
     return replay_command(settings, scenario, variant, path) or (
-        f"bs_feed.replay(..., scenario={scenario!r}, seed={settings.seed}, path={path}, "
-        f"warm_up={settings.warm_up})"
+        f"bs_feed.replay({subject}, scenario={scenario!r}, seed={settings.seed}, path={path}, "
+        f"warm_up={settings.warm_up})  # add the check's market, params, bars and costs, if any"
     )
 
 

@@ -14,6 +14,7 @@ from bs_feed.schedule.interval import DAY
 # Bars whose lengths differ by more than this are of different intervals.
 _OTHER_INTERVAL = 1.8
 _FEWEST_TO_FIT = 31
+_CALMER = 0.9
 
 
 def script_market(
@@ -27,6 +28,7 @@ def script_market(
     else:
         named = open_market(given)
         named = named._replace(source=_on_interval(_in_order(named.source, real), real))
+        _warn_if_calmer(named.source, real)
     # The market is one of the bars that all assets share. On real dates a path has those of any.
     source, share = named.source, 1.0 if from_today else real.shared_share()
     if share < 1 and source._models:
@@ -64,6 +66,17 @@ def _fit(real: RealHistory) -> BarSource:
         raise InputError(
             Message("no_fit", template, names=", ".join(real.bars), cause=cause, how=how)
         ) from None
+
+
+def _warn_if_calmer(source: BarSource, real: RealHistory) -> None:
+    for (name, bars), asset in zip(real.bars.items(), source._assets.values(), strict=True):
+        if asset.sigma < _CALMER * bars.sigma[0]:
+            template = (
+                "{--market} moves {given:.2g}% a bar, and the script's prices{name} {own:.2g}%. So "
+                "the risk looks lower than on those. Leave it out to have a market fitted to them."
+            )
+            sizes = {"given": 100 * asset.sigma, "own": 100 * float(bars.sigma[0])}
+            warn(Message("calmer_market", template, name=name and f" of {name}", **sizes))
 
 
 def _in_order(source: BarSource, real: RealHistory) -> BarSource:

@@ -35,7 +35,8 @@ class Settings:
         list_parameters: The names of the parameters that were given as a list.
         real_bars: The length of the run's real prices; 0 if it has none.
         resampled: Whether the market is a `Bootstrap`.
-        set_up: The cash, costs, leverage, sizer, parameters and feeds that really applied.
+        set_up: The cash, costs, leverage, sizer, parameters and feeds that really applied. With
+            `from_today`, also the last real date and what was held then.
         prices_argument: `market_argument` as it was given, which may name the real prices.
         prepare_argument: As `setup_argument`.
         script_arguments: Those of a script; None if only a class was run.

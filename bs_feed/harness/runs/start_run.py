@@ -89,7 +89,10 @@ def start_run(
     serialized, capture = serialize_job(plan.job, plan.timeout), plan.subject.capture
     with open_pool(serialized, config, tasks) as pool:
         start, hangs = _find_start(pool, plan)
-        notes: list[str] = [*(capture.notes if capture else ())]
+        if start and plan.job.from_today:
+            [today] = pool.run([Task("baseline", 0, 0, 0, "today")])
+            start = start._replace(set_up={"today": today.answer or "", **start.set_up})
+        notes: list[str] = [*plan.subject.notes, *(capture.notes if capture else ())]
         notes += [UNKNOWN_WARM_UP] if start is None and plan.warm_up is None else []
         run = Run(plan=plan, serialized=serialized, pool=pool, start=start, notes=notes)
         agrees = hangs or not compare or _engines_agree(run)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,9 @@ import backtrader as bt
 from bs_feed.backtest import Account
 from bs_feed.backtest.strategy import check_params, load_callable, load_strategy
 from bs_feed.backtest.strategy.loading import script_file
+from bs_feed.backtest.strategy.script_filter import SET_UP_IGNORED
 from bs_feed.backtest.system import System
-from bs_feed.core.errors import InputError, message_of
+from bs_feed.core.errors import InputError, message_of, watched_warnings
 from bs_feed.core.validation import check_float, check_int, known_keywords
 from bs_feed.harness import defaults
 from bs_feed.harness.runs.options import RunOptions, ScriptFile
@@ -37,6 +38,7 @@ class StrategySpec:
         argument: The text that gives it on a command line; None if there is none.
         script_arguments: Those of a script; None for a class.
         function_arguments: The text for `setup` and `prepare`: "" if left out, None if none does.
+        notes: Warnings that were given while it loaded, and that a report must repeat.
     """
 
     system: type | System
@@ -50,6 +52,7 @@ class StrategySpec:
     default_market: Any = None
     capture: "Capture | None" = None
     script_arguments: list[str] | None = None
+    notes: Sequence[str] = ()
 
     def fixed_parameters(self) -> dict[str, str]:
         """What a reader needs to tell that these are not the values in their own script."""
@@ -75,9 +78,11 @@ def load_spec(options: RunOptions) -> StrategySpec:
     if isinstance(given, ScriptFile | bt.Cerebro):
         capture, own = _capture(given, options)
     if capture is None:
-        loaded = load_strategy(given.file if isinstance(given, ScriptFile) else given)
+        with watched_warnings() as messages:
+            loaded = load_strategy(given.file if isinstance(given, ScriptFile) else given)
         check_params(loaded.cls, variants[0][0])
         fields: dict[str, Any] = {"system": loaded.cls, "argument": loaded.spec}
+        fields["notes"] = [one for one in messages if one.code == SET_UP_IGNORED]
         fields |= {
             name: getattr(loaded, name) for name in ("name", "fingerprint", "default_market")
         }

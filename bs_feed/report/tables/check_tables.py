@@ -19,6 +19,10 @@ _DOUBTS = {
     "barely_invested": "the strategy is barely invested",
     "paths_failed": "some backtests failed",
 }
+_EVENTS = (
+    "Years are crises like the real ones. squeeze is a sudden rise, and worst-moment is a crash "
+    "against your largest position."
+)
 _REAL_METRICS = ("total_return", "max_drawdown", "intrabar_drawdown", "peak_leverage", "trades")
 
 
@@ -42,7 +46,7 @@ def events_across(record: CheckRecord) -> Table:
     for name, one in events.items():
         cells = [loss(record, one.typical), loss(record, one.worst), _wiped_out(one)]
         columns.append(Column(event_name(name, one), cells[: len(rows)]))
-    return Table(columns, partial_note(record))
+    return Table(columns, f"{partial_note(record)} {_EVENTS}".strip())
 
 
 def event_name(name: str, cost: EventCost) -> str:

@@ -72,6 +72,9 @@ def trades(replay: Replay, limit: int) -> Table:
         [
             text_column("Opened", labels.format_timestamps(table["opened"])),
             text_column("Closed", labels.format_timestamps(table["closed"])),
+            number_column(
+                "Bars", [f"{x}-{y}" for x, y in table[["entry_bar", "exit_bar"]].to_numpy()]
+            ),
             *([text_column("Asset", list(table["asset"]))] if len(replay.bars) > 1 else []),
             text_column("Side", ["long" if long else "short" for long in table["long"]]),
             number_column("Entry", [labels.price(price) for price in table["price"]]),
@@ -88,6 +91,7 @@ def fills(replay: Replay, limit: int) -> Table:
     return Table(
         [
             text_column("Filled", labels.format_timestamps(table["datetime"])),
+            number_column("Bar", [str(bar) for bar in table["bar"]]),
             *([text_column("Asset", list(table["asset"]))] if len(replay.bars) > 1 else []),
             Column("Order", kinds, is_text=True),
             number_column("Size", [_size(size) for size in table["size"]]),

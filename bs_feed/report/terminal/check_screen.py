@@ -26,6 +26,7 @@ class _Layout(NamedTuple):
     spaced: bool = True
     text: int = _WHOLE
     replay: bool = True
+    page_hint: bool = True
 
 
 def check_text(record: CheckRecord) -> str:
@@ -34,9 +35,9 @@ def check_text(record: CheckRecord) -> str:
     return screen.text()
 
 
-def draw_check(screen: Screen, record: CheckRecord) -> None:
+def draw_check(screen: Screen, record: CheckRecord, *, has_page: bool = False) -> None:
     """In the fullest layout that fits 80 columns by 30 lines."""
-    for layout in _layouts():
+    for layout in _layouts(_Layout(page_hint=not has_page)):
         draft = screen.draft(_WIDTH)
         _draw(draft, record, layout)
         if draft.height <= _HEIGHT:
@@ -44,9 +45,9 @@ def draw_check(screen: Screen, record: CheckRecord) -> None:
     _draw(screen, record, layout)
 
 
-def _layouts() -> Iterator[_Layout]:
+def _layouts(layout: _Layout) -> Iterator[_Layout]:
     """Each gives up one more thing, the least important first."""
-    yield (layout := _Layout())
+    yield layout
     yield layout._replace(own_replays=False)
     yield (layout := layout._replace(events=False))
     yield (layout := layout._replace(own_replays=False))
@@ -101,6 +102,7 @@ def _draw_tested(screen: Screen, record: CheckRecord, layout: _Layout) -> None:
     if layout.set_up:
         screen.paragraph(labels.account(settings, ruin=False), "muted", max_lines=layout.set_up)
     template = (
-        "Seed {seed}. " * (layout.tested == 1) + "For the charts and every figure, use {page}."
+        "Seed {seed}. " * (layout.tested == 1)
+        + "For the charts and every figure, use {page}." * layout.page_hint
     )
     screen.paragraph(Message("more", template, seed=settings.seed, page=_PAGE), "muted")

@@ -113,3 +113,11 @@ def test_statistics_leave_out_only_the_paths_without_a_value():
         *(0.4, 0, 1, 3)
     ]
     assert table.loc[("win_rate", "worst"), "value"] == 0.2
+
+
+def test_a_drift_is_named_unless_it_could_be_chance():
+    def paths(*held):
+        return {("baseline", 0): [{"total_return": 0.2, "excess_return": 0.2 - x} for x in held]}
+
+    assert "The market itself rises 50.0%" in said(paths(0.4, 0.5, 0.9))
+    assert "The market itself" not in said(paths(-0.4, 0.5, 0.9))

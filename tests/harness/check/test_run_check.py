@@ -1,4 +1,5 @@
 import json
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -114,7 +115,7 @@ def test_looking_back_past_the_first_bar_is_only_a_warning():
 
 def test_a_random_strategy_is_not_accused():
     seeded = check(Decides, params={"rule": lambda self: np.random.random() > 0.5})
-    assert "not surely within" in seeded.reason
+    assert "too few to decide" in seeded.reason
     unseeded = check(Decides, params={"rule": lambda self: np.random.default_rng().random() > 0.5})
     assert (unseeded.verdict, "look_ahead" in codes(unseeded)) == ("unclear", False)
     assert "other orders" in unseeded.reason
@@ -196,3 +197,24 @@ def test_the_command_fails_martingale_with_its_cause_and_a_line_that_shows_it(ca
     assert (data["verdict"], data["findings"][0]["code"]) == ("fail", "runaway_leverage")
     strategy, keywords = read_line(data["findings"][0]["replay"])
     assert bs_feed.replay(strategy, **keywords).metrics["peak_leverage"] > 2
+
+
+def test_a_pass_says_so_when_a_crisis_costs_more_than_the_limit():
+    calm = Market(sigma=0.005, law="normal")
+    result = check(Steady, market=calm, max_drawdown=0.12, paths=90)
+    assert (result.verdict, result.safe_size, codes(result)) == ("pass", 1.0, ["costly_crisis"])
+    assert "Keep your size" not in str(result)
+    events = result.to_dict()["events"]
+    name = max(events, key=lambda name: events[name]["typical"])
+    assert result.findings[0].scenario == name
+    size = float(re.search(r"about (\S+) times", result.findings[0].advice)[1])
+    smaller = check(Steady, market=calm, params={"share": 0.9 * size}, paths=10)
+    assert smaller.to_dict()["events"][name]["typical"] == pytest.approx(0.12, rel=0.1)
+
+
+def test_too_few_paths_are_not_blamed_on_the_size():
+    result = check(Steady, params={"share": 0.1}, paths=4)
+    assert "too few to decide" in result.reason
+    assert "Leave out paths" in str(result)
+    assert "smaller" not in str(result)
+    assert "bs_feed.replay(Steady, " in check(Steady, paths=4).findings[0].replay
