@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -14,6 +15,12 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     # The manual's pages take longest. Started last, they would leave the other cores idle.
     items.sort(key=lambda item: item.path.name != "test_docs.py")
+
+
+def pytest_collection_finish():
+    # Or the collector would search every library again and again. Workers do the same.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -1,7 +1,7 @@
 """Starts the tests' workers and script processes by forking one interpreter that is loaded already.
 
 Importing the libraries anew for each of several hundred runs would take half of the suite's time.
-Modules marked `real_processes`, the tests of the command and the README start them as users do.
+Modules marked `real_processes`, and tests that run `python -m bs_feed`, start them as users do.
 """
 
 import atexit

@@ -72,7 +72,7 @@ def _edit(file, old, new):
 """
 
 
-def script(page, *, forks):
+def script(page):
     """One Python program: the page's Python blocks, with its shell blocks run between them."""
     steps = [RUNNER]
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
@@ -84,7 +84,7 @@ def script(page, *, forks):
         elif title:
             steps.append(f"_pathlib.Path({title!r}).write_text({code!r})")
         elif language == "python":
-            steps += [FORK] * forks + [code]
+            steps += [FORK, code]
         elif language == "sh":
             # The README's set-up and test commands are how this very test comes to be running.
             lines = [SET_UP.sub("", line) for line in code.splitlines() if "bin/pytest" not in line]
@@ -103,8 +103,8 @@ def test_the_examples_run(page, tmp_path, tmp_path_factory):
     (tmp_path / "my_class.py").write_text(MY_STRATEGY)
     for name in ("my.py", "script.py"):
         (tmp_path / name).write_text(MY_SCRIPT)
-    forks = fork_server.IS_AVAILABLE and page.name != "README.md"
-    (tmp_path / "page.py").write_text(script(page, forks=forks), encoding="utf-8")
+    forks = fork_server.IS_AVAILABLE
+    (tmp_path / "page.py").write_text(script(page), encoding="utf-8")
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "PYTHONPATH": str(ROOT),

@@ -107,7 +107,8 @@ def test_replay_shows_the_output_the_trades_and_the_bars(run):
     # The first order fills at the second bar's open.
     first_trade = next(line.split() for line in ran.out.splitlines() if " long " in line)
     assert first_trade[0] == "2000-01-04"
-    assert float(first_trade[3]) == pytest.approx(bars["open"].iloc[1], rel=1e-5)
+    assert first_trade[2] == "1-30"
+    assert float(first_trade[4]) == pytest.approx(bars["open"].iloc[1], rel=1e-5)
     assert "Held at the end, and so in no closed trade" in ran.out
     assert np.allclose(pd.read_csv("bars.csv", index_col=0), bars)
 

@@ -154,7 +154,7 @@ def test_a_readers_option_is_spelt_as_a_flag_with_the_command_that_has_it(run, c
     ran = run(*command, "prices.csv")
     assert_refused(ran, "--dayfirst")
     assert "dayfirst=" not in ran.err
-    assert ("fit -o saves" in ran.err) == (command != ["fit"])
+    assert ("bs-feed fit FILE -o market.json" in ran.err) == (command != ["fit"])
 
 
 def test_a_stress_test_of_a_preset_does_without_pandas():

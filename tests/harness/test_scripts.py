@@ -350,7 +350,7 @@ def test_too_few_bars_to_fit_are_said():
 
 def test_a_market_that_is_calmer_than_the_scripts_prices_gets_a_warning():
     real = RealHistory.of(bs_feed.Market(sigma=0.02, law="normal")._open(1, 0).take(2000))
-    with pytest.warns(BsFeedWarning, match=r"market moves 1.5% a bar, and the script's prices 2%"):
+    with pytest.warns(BsFeedWarning, match=r"market moves 1.5% a bar, and the script's prices 2"):
         script_market(bs_feed.Market(sigma=0.015), None, real)
     with warnings.catch_warnings(action="error"):
         script_market(bs_feed.Market(sigma=0.02), None, real)

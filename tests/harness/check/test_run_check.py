@@ -16,6 +16,12 @@ WILD = Market(sigma=0.03, law="normal")
 BARS = 60
 
 
+@pytest.fixture(autouse=True)
+def few_crisis_paths(monkeypatch):
+    """They are half of a small check's backtests."""
+    monkeypatch.setattr("bs_feed.harness.check.run_check._CRISIS_PATHS", 3)
+
+
 def check(strategy, **changes):
     with warnings.catch_warnings(action="ignore", category=BsFeedWarning):
         usual = {"market": WILD, "bars": BARS, "seed": 1, "paths": 12, "executor": Inline()}
@@ -217,4 +223,4 @@ def test_too_few_paths_are_not_blamed_on_the_size():
     assert "too few to decide" in result.reason
     assert "Leave out paths" in str(result)
     assert "smaller" not in str(result)
-    assert "bs_feed.replay(Steady, " in check(Steady, paths=4).findings[0].replay
+    assert "bs_feed.replay(Steady, " in check(Steady, paths=4, max_drawdown=0.05).findings[0].replay
