@@ -223,4 +223,15 @@ def test_too_few_paths_are_not_blamed_on_the_size():
     assert "too few to decide" in result.reason
     assert "Leave out paths" in str(result)
     assert "smaller" not in str(result)
-    assert "bs_feed.replay(Steady, " in check(Steady, paths=4, max_drawdown=0.05).findings[0].replay
+
+
+def test_the_replay_call_of_a_cerebro_can_be_pasted_and_shows_the_fall():
+    cerebro = bt.Cerebro()
+    cerebro.adddata(bt.feeds.PandasData(dataname=WILD.generate(300, seed=2)))
+    cerebro.addstrategy(Steady)
+    with warnings.catch_warnings(action="ignore", category=BsFeedWarning):
+        result = bs_feed.check(cerebro, paths=4, max_drawdown=0.05, seed=1, executor=Inline())
+        finding = result.findings[codes(result).index("drawdown")]
+        played = eval(finding.replay)
+    shown = finding._excerpt.equity
+    assert played.equity.iloc[shown.index].tolist() == shown.tolist()
