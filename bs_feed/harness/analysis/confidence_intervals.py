@@ -25,8 +25,7 @@ class Estimate(NamedTuple):
 def clopper_pearson(hits: int, known: int, unknown: int = 0) -> Estimate:
     """A probability, with its exact binomial confidence interval."""
     total, most = known + unknown, hits + unknown
-    low = _beta_quantile(hits, total - hits + 1, TAIL) if hits else 0.0
-    high = _beta_quantile(most + 1, total - most, 1 - TAIL) if most < total else 1.0
+    low, high = _lower_bound(hits, total), 1 - _lower_bound(total - most, total)
     return Estimate(hits / known if known else math.nan, low, high)
 
 
@@ -52,15 +51,23 @@ def min_sample_size(chance: float) -> int:
     return math.ceil(math.log(TAIL) / math.log1p(-chance))
 
 
-def _beta_quantile(a: int, b: int, level: float) -> float:
-    """scipy is slow to load, and the commonest cases, no hits or all hits, have closed forms."""
-    if a == 1:
-        return -math.expm1(math.log1p(-level) / b)
-    if b == 1:
-        return math.pow(level, 1 / a)
-    from scipy.special import betaincinv
+@cache
+def _lower_bound(hits: int, count: int) -> float:
+    """The probability at which so many hits or more have the chance `TAIL`, by bisection.
 
-    return float(betaincinv(a, b, level))
+    scipy has it as `betaincinv`, but to load that would add a quarter of a second to every run.
+    """
+    if not hits:
+        return 0.0
+    # Terms beyond ten standard deviations add nothing.
+    k = np.arange(hits, min(hits + 10 * math.isqrt(hits) + 20, count) + 1)
+    first = math.lgamma(count + 1) - math.lgamma(hits + 1) - math.lgamma(count - hits + 1)
+    log_ways = np.append(first, np.log((count - k[:-1]) / k[1:])).cumsum()
+    low, high = 0.0, hits / count
+    while low < (p := (low + high) / 2) < high:
+        chance = np.exp(log_ways + k * math.log(p) + (count - k) * math.log1p(-p)).sum()
+        low, high = (p, high) if chance < TAIL else (low, p)
+    return low
 
 
 @cache

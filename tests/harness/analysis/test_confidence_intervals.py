@@ -15,6 +15,14 @@ def test_a_share_has_scipys_exact_interval(hits, count):
     assert clopper_pearson(hits, count) == pytest.approx((hits / count, *expected), abs=1e-9)
 
 
+@pytest.mark.parametrize("count", [1, 2, 7, 40, 999, 10**5, 10**7])
+def test_a_shares_interval_is_exact_at_any_size(count):
+    for hits in {1, min(3, count), count // 10 + 1, count // 2 + 1, count - 1 or 1, count}:
+        low = stats.beta.ppf(0.025, hits, count - hits + 1)
+        assert clopper_pearson(hits, count).low == pytest.approx(low, rel=1e-6)
+        assert clopper_pearson(count - hits, count).high == pytest.approx(1 - low, rel=1e-6)
+
+
 def test_failed_paths_may_have_gone_either_way():
     assert clopper_pearson(2, 90, unknown=10) == (
         2 / 90,
