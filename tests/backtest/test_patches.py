@@ -172,6 +172,59 @@ def test_a_built_in_analyzer_is_there_for_a_reader_that_cannot_be_seen():
     assert seen == [[pytest.approx(100 * backtest.metrics["max_drawdown"])]]
 
 
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda self: [order.status for order in self.broker.orders],
+        lambda self: [order.status for order in getattr(self.broker, "ORDERS".lower())],
+        lambda self: [order.status for order in [] + getattr(self, "_ORDERS".lower())],  # noqa: RUF005
+        lambda self: len(vars(self)["_ORDERS".lower()]),
+        lambda self: len(self.heard - {id(None)}),
+    ],
+)
+def test_past_orders_are_there_for_any_reader(read):
+    seen = []
+
+    class Reads(bt.Strategy):
+        def start(self):
+            self.heard = set()
+
+        def notify_order(self, order):
+            self.heard.add(object.__hash__(order))  # its address
+
+        def next(self):
+            self.buy()
+
+        def stop(self):
+            seen.append(read(self))
+
+    for plain in (False, True):
+        harness(Reads, path(30), plain=plain)
+    assert seen[0] == seen[1]
+    assert seen[0]
+
+
+def test_a_change_to_the_params_of_a_notification_reaches_the_order_and_its_copies():
+    seen = []
+
+    class Changes(bt.Strategy):
+        first = None
+
+        def nextstart(self):
+            self.order = self.buy(exectype=bt.Order.Limit, price=1)
+
+        def notify_order(self, order):
+            self.first = order if self.first is None else self.first
+            order.p.tradeid = order.status
+
+        def stop(self):
+            seen.append((self.order.tradeid, self.first.tradeid, self.order.p.tradeid))
+
+    for plain in (False, True):
+        harness(Changes, path(5), plain=plain)
+    assert seen == [(bt.Order.Accepted,) * 3] * 2
+
+
 class Uneven:
     """Two strategies, on PandasData feeds that each lack some of the bars."""
 

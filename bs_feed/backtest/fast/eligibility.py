@@ -22,7 +22,9 @@ def overrides(obj: object, stock: type, methods: Iterable[str]) -> bool:
     """Whether `obj`, or its class, has replaced any of these methods of `stock`."""
     own, cls = vars(obj), type(obj)
     for name in methods:
-        if name in own or getattr(cls, name, None) is not getattr(stock, name):
+        method = getattr(cls, name, None)
+        is_shortcut = getattr(method, "__module__", None) == f"{__package__}.lines"
+        if name in own or not (is_shortcut or method is getattr(stock, name)):
             return True
     return False
 

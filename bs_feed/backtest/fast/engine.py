@@ -69,11 +69,13 @@ class FastCerebro(RecordingCerebro):
                 feeds.clear_ticks(feed)
         if lines.are_ordinary(self.datas) and not (reads_ticks or moves_lines):
             replacements += lines.REPLACEMENTS + indicators.REPLACEMENTS
-            replacements += lines.item_replacements(every)
-            replacements += () if preloaded else lines.BAR_BY_BAR
+            replacements += lines.series_replacements(every)
         for series in every:
             lines.name_lines(series)
         stack.enter_context(patch_watch.replaced(replacements))
+        for part in (self._broker, *self._broker.comminfo.values()):
+            # After a look at `vars`, Python reads attributes slowly, until it is given a new dict.
+            part.__dict__ = dict(vars(part))
         if (
             preloaded
             and not (self.p.oldsync or reads_ticks or moves_lines)
@@ -94,6 +96,6 @@ class FastCerebro(RecordingCerebro):
 
 
 class ObservedCerebro(FastCerebro):
-    """For a strategy that turned out to read its observers or analyzers."""
+    """For a strategy that turned out to read what `Unread` leaves out."""
 
     leaves_out_unread = False

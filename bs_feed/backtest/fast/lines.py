@@ -2,7 +2,6 @@
 
 import array
 import datetime
-import functools
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -86,18 +85,26 @@ def _operation(self: Any, other: Any, operation: Any, r: bool = False, intify: b
     return operation(other, self[0]) if r else operation(self[0], other)
 
 
-# Every path of a run has the same dates.
-naive_date = functools.lru_cache(maxsize=DATES_REMEMBERED)(_stock_num2date)
+class _NaiveDates(dict[float, datetime.datetime]):
+    """Every path of a run has the same dates. A look-up here takes half of `lru_cache`'s time."""
+
+    def __missing__(self, date: float) -> datetime.datetime:
+        if len(self) >= DATES_REMEMBERED:
+            self.clear()
+        moment: datetime.datetime = self.setdefault(date, _stock_num2date(date))
+        return moment
 
 
-def num2date(x: float, tz: Any = None, naive: bool = True) -> datetime.datetime:
-    moment: datetime.datetime = naive_date(x) if tz is None else _stock_num2date(x, tz, naive)
-    return moment
+naive_dates = _NaiveDates()
+
+
+def num2date(x: float, tz: Any = None, naive: bool = True) -> Any:
+    return naive_dates[x] if tz is None else _stock_num2date(x, tz, naive)
 
 
 def _datetime(self: Any, ago: int = 0, tz: Any = None, naive: bool = True) -> Any:
     if tz is None and self._tz is None:
-        return naive_date(self.array[self._idx + ago])
+        return naive_dates[self.array[self._idx + ago]]
     return _stock_num2date(self.array[self._idx + ago], tz or self._tz, naive)
 
 
@@ -120,17 +127,20 @@ REPLACEMENTS: list[tuple[Any, str, Any]] = [
     *((module, "num2date", num2date) for module in (bt.linebuffer, bt.feed, bt.cerebro)),
     (bt.resamplerfilter, "num2date", num2date),
 ]
-# Setting this takes a millisecond, as Python visits every subclass. That pays only where the
-# indicators are worked out bar by bar.
-BAR_BY_BAR: list[tuple[Any, str, Any]] = [(bt.LineSeries, "__len__", _length_of_first)]
 
 
-def item_replacements(every: list[Any]) -> list[tuple[Any, str, Any]]:
-    """A quicker `x[0]` for the classes of these feeds, strategies and indicators."""
+def series_replacements(every: list[Any]) -> list[tuple[Any, str, Any]]:
+    """A quicker `x[0]` and `len(x)` for the classes of these feeds, strategies and indicators.
+
+    To set them on their common base would take a millisecond, as Python visits every subclass.
+    """
     classes: set[Any] = set(map(type, every))
-    if any(cls.__getitem__ is not bt.LineSeries.__getitem__ for cls in classes):
-        return []
-    return [(cls, "__getitem__", _item_of_first) for cls in classes]
+    return [
+        (cls, name, quicker)
+        for name, quicker in (("__getitem__", _item_of_first), ("__len__", _length_of_first))
+        if all(getattr(cls, name) is getattr(bt.LineSeries, name) for cls in classes)
+        for cls in classes
+    ]
 
 
 def are_ordinary(feeds: Iterable[Any]) -> bool:

@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import weakref
 from typing import Any
 
 import backtrader as bt
@@ -20,7 +21,7 @@ def _make(cls: Any, /, **given: Any) -> Any:
     """An order with its own copy of its params, which it would find only after a failed look-up."""
     order, params = _new(cls), _new(cls.params)
     order.__dict__ = values = _DEFAULTS | given
-    params.__dict__.update(values, _copies=[values])
+    params.__dict__.update(values, _copies=[weakref.ref(order)])
     values["params"] = values["p"] = params
     is_local = values["data"]._tz is None
     if is_local and values["valid"] is None and values["exectype"] not in _TRAILING:
@@ -68,9 +69,9 @@ def _session_end(date: float, end: datetime.time) -> Any:
 def _set_param(params: Any, name: str, value: Any) -> None:
     """A change to `order.p` shows on the order, unless that was given another value."""
     own = vars(params)
-    for values in own.get("_copies", ()):
-        if name in _DEFAULTS and values[name] is own[name]:
-            values[name] = value
+    for copy in own.get("_copies", ()):
+        if name in _DEFAULTS and (order := copy()) and vars(order)[name] is own[name]:
+            vars(order)[name] = value
     own[name] = value
 
 
@@ -87,7 +88,7 @@ def _clone(self: Any) -> Any:
     twin_executed.__dict__ = executed.__dict__.copy()
     twin.__dict__ = values = self.__dict__.copy()
     values["executed"] = twin_executed
-    values["p"].__dict__.get("_copies", []).append(values)
+    values["p"].__dict__.get("_copies", []).append(weakref.ref(twin))
     return twin
 
 

@@ -1,4 +1,4 @@
-"""Leaving out backtrader's own observers and analyzers, which are slow, where none is read."""
+"""Leaving out backtrader's own observers, analyzers and lists of past orders, if none is read."""
 
 import sys
 from typing import Any
@@ -9,6 +9,8 @@ from bs_feed.backtest.patch_watch import is_stock
 
 _TO_OBSERVERS = frozenset({"stats", "observers", "getobservers"})
 _TO_ANALYZERS = frozenset({"analyzers"})
+# With `id`, a new order could be taken for one that has been freed.
+_TO_PAST_ORDERS = frozenset({"orders", "_orders", "id"})
 _MODULES = ("backtrader.observer", "backtrader.analyzer")
 _DEFAULT_OBSERVERS = (bt.observers.Broker, bt.observers.BuySell, bt.observers.Trades)
 
@@ -26,7 +28,7 @@ class Unread:
 
     def __init__(self, cerebro: Any, names: frozenset[str]) -> None:
         self.was_read = False
-        self._collections = []
+        self._collections, self._keeps_orders = [], not names.isdisjoint(_TO_PAST_ORDERS)
         if cerebro.runwriters:
             return
         if names.isdisjoint(_TO_OBSERVERS) and all(map(_is_built_in, _DEFAULT_OBSERVERS)):
@@ -46,6 +48,10 @@ class Unread:
             collection = getattr(strategy, name)
             if type(collection) is bt.metabase.ItemCollection:
                 collection.__class__, collection._unread = _Incomplete, self
+        # An order that is freed at once costs less than one that the collector has to find.
+        for owner, name in ((strategy, "_orders"), (strategy.broker, "orders")):
+            if not self._keeps_orders and type(kept := vars(owner).get(name)) is list and not kept:
+                setattr(owner, name, _Discarded(self))
 
 
 def _is_built_in(cls: Any) -> bool:
@@ -54,16 +60,30 @@ def _is_built_in(cls: Any) -> bool:
     return all(is_stock(base) for base in cls.__mro__ if base.__module__.startswith(_MODULES))
 
 
+def _detect(self: Any, *_: Any) -> Any:
+    self._unread.was_read = True
+    raise LeftOutButRead
+
+
 class _Incomplete(bt.metabase.ItemCollection):  # type: ignore[misc]
     """`self.stats` or `self.analyzers` with some items left out."""
 
     def __iter__(self) -> Any:
         if sys._getframe(1).f_globals is not vars(bt.strategy):
-            self._detect()
+            _detect(self)
         return iter(self._items)
 
-    def _detect(self, *_: Any) -> Any:
-        self._unread.was_read = True
-        raise LeftOutButRead
-
     __getattr__ = __getitem__ = __len__ = getnames = getitems = getbyname = _detect
+
+
+class _Discarded:
+    """In place of a list that is only added to."""
+
+    def __init__(self, unread: Unread) -> None:
+        self._unread = unread
+
+    def append(self, _: Any) -> None:
+        """Nothing is kept."""
+
+    extend = append
+    __getattr__ = __getitem__ = __len__ = __iter__ = __eq__ = __add__ = __radd__ = _detect
