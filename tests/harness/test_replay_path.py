@@ -1,3 +1,4 @@
+import logging
 import os
 import shlex
 import signal
@@ -59,6 +60,17 @@ def test_a_replay_line_reproduces_its_path_through_a_real_shell(tmp_path, monkey
     ]
     assert len(played.trades) == row["trades"] > 0
     assert (played.fills["datetime"] == played.equity.index[played.fills["bar"]]).all()
+
+
+def test_a_replay_of_the_worst_moment_shows_the_output_of_one_run(capsys):
+    class Logs(Hold):
+        def stop(self):
+            logging.basicConfig(format="%(message)s")
+            logging.warning("logged")
+            print("printed")
+
+    replay(Logs, scenario="worst-moment", bars=60, seed=1)
+    assert sorted(capsys.readouterr().out.split()) == ["logged", "printed"]
 
 
 def test_a_replay_finds_the_warm_up_by_itself(tmp_path):

@@ -12,6 +12,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -52,11 +53,12 @@ class Worker:
             self._set_timeout(max(PREPARATION_SECONDS, self._serialized.timeout))
             job = self._fresh_job()
             # The run has shown this step's warnings already.
-            if job.stage(task.scenario, task.warm_up).gaps:  # making these bars takes a backtest
+            if takes_a_backtest := job.stage(task.scenario, task.warm_up).gaps:
                 self._set_timeout(self._serialized.timeout + _SECONDS_FOR_BARS)
             _seed_globals(job.seed, task.path)
             with error_report.collect_warnings(warnings):
-                prices = job.prices(task)
+                with _muted() if takes_a_backtest else contextlib.nullcontext():
+                    prices = job.prices(task)
                 self._stages = job.stages
                 self._set_timeout(self._serialized.timeout)
                 outcome = Outcome(task, job.answer(task, prices))
@@ -128,8 +130,30 @@ def _free_finished_path() -> None:
     for name in [name for name in list(sys.modules) if name.startswith(FILE_MODULE_PREFIX)]:
         del sys.modules[name]
     gc.collect()
-    with contextlib.suppress(Exception):  # the strategy may have closed or replaced it
-        sys.stdout.flush()
+    _flush()
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(Exception):  # the strategy may have closed or replaced it
+            stream.flush()
+
+
+@contextlib.contextmanager
+def _muted() -> Iterator[None]:
+    """A replay shows one run's output. By descriptor, as a logger keeps the stream that it saw."""
+    _flush()
+    kept = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        for descriptor in kept:
+            os.dup2(nowhere.fileno(), descriptor)
+    try:
+        yield
+    finally:
+        _flush()
+        for descriptor, copy in kept.items():
+            os.dup2(copy, descriptor)
+            os.close(copy)
 
 
 def _seed_globals(seed: int, path: int) -> None:
