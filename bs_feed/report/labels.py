@@ -108,7 +108,9 @@ def scope(settings: Settings) -> str:
 
 def account(settings: Settings, *, ruin: bool = True) -> str:
     """Zero costs are stated too, because they make the results look better."""
-    parts = [f"{name.capitalize()}: {text}." for name, text in _set_up(settings).items() if text]
+    names = {"cash": "starting cash"} if settings.from_today else {}
+    set_up = {names.get(name, name): text for name, text in _set_up(settings).items() if text}
+    parts = [f"{name.capitalize()}: {text}." for name, text in set_up.items()]
     if settings.maintenance_margin:
         parts.append(f"Maintenance margin: {100 * settings.maintenance_margin:g}%.")
     if not settings.set_up and settings.setup_argument != "":

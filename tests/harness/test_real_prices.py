@@ -69,8 +69,10 @@ def test_from_today_trades_the_real_bars_and_measures_only_what_follows():
     equity = list(stock(Hold, {"": bars}).equity.values())
     assert result.paths["total_return"][2] == pytest.approx(equity[-1] / equity[299] - 1)
     share = played.fills["size"].sum() * PRICES["close"].iloc[-1] / equity[299]
-    today = f"{PRICES.index[-1]:%Y-%m-%d}, long {100 * share:.3g}% of the account"
-    assert f"Today: {today}." in " ".join(str(result).split())
+    today = f"{PRICES.index[-1]:%Y-%m-%d}, account {equity[299]:,.0f}, long {100 * share:.3g}%"
+    assert f"Today: {today} of the account. Starting cash: 100,000." in " ".join(
+        str(result).split()
+    )
     assert "--bars 63 --from-today" in result.replay_line(scenario="baseline", path=2)
 
 

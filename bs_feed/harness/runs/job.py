@@ -186,7 +186,7 @@ class Job:
             return start_backtest(self.strategy, self.inputs(task, prices))
 
     def _answer_today(self, task: Task, prices: dict[str, Bars]) -> str:
-        """The time of the last real bar, and what the strategy holds at its close."""
+        """The time of the last real bar, and the account and its positions at its close."""
         backtest, bar = self.backtest(task, prices), self.first_bar - 1
         time = str(next(iter(prices.values())).time[bar].astype("M8[s]")).removesuffix("T00:00:00")
         shares = [exposure[bar] for exposure in backtest.exposure.values()]
@@ -197,7 +197,8 @@ class Job:
         ]
         orders = sum(order.bar == bar for order in backtest.orders)
         parts = [*(held or ["no position"]), *[counted(orders, "new order")] * bool(orders)]
-        return ", ".join([time.replace("T", " "), *parts])
+        value = f"account {backtest.equity[bar]:,.0f}"
+        return ", ".join([time.replace("T", " "), value, *parts])
 
     def _answer_backtest(self, task: Task, prices: dict[str, Bars]) -> Backtest:
         """For a replay, which never takes a shortcut."""
