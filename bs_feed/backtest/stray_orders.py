@@ -65,8 +65,8 @@ class _Book:
     def __init__(self) -> None:
         self.users: set[tuple[int, int]] = set()
         self._position = 0.0
-        # For each side, whether each of its positions so far was closed by a limit order.
-        self._closings: dict[int, list[bool]] = {1: [], -1: []}
+        # For each side, the order that closed each of its positions so far.
+        self._closings: dict[int, list[Placed | None]] = {1: [], -1: []}
         self._exits: dict[int, int] = {}  # how many closings an exit's side had when it was placed
         self._entry_styles: set[tuple[int, bool]] = set()
         self._exit_styles: set[tuple[int, bool]] = set()
@@ -74,7 +74,12 @@ class _Book:
     def place(self, batch: list[Placed]) -> None:
         """Take in the orders of one bar."""
         self.users.update(order.book for order in batch)
-        coming = self._position + sum(one.size for one in batch if one.exectype in _AT_ONCE)
+        coming = self._position
+        for order in (one for one in batch if one.exectype in _AT_ONCE):
+            side = _style(order)[0]
+            if abs(order.size) <= -side * coming * (1 + _DUST) and side * self._position < 0:
+                self._exits[id(order)] = len(self._closings[-side])  # a stop may yet fill first
+            coming += order.size
         resting = [order for order in batch if order.exectype not in _AT_ONCE]
         totals: dict[tuple[int, bool], float] = defaultdict(float)
         for order in resting:
@@ -102,13 +107,20 @@ class _Book:
         self._position = after = after if abs(after) > _DUST * abs(fill.size) else 0.0
         closings, stray = self._closings[-side], False
         if order is not None and side * before <= 0 < side * after:
-            since = closings[self._exits.get(id(order), len(closings)) :][:1]
-            is_grid = order.exectype == bt.Order.Limit and since == [True]
-            deliberate = is_grid or _style(order) in self._entry_styles
-            stray = bool(since) and (order.has_parent or not deliberate)
+            since = closings[self._exits.get(id(order), len(closings)) :]
+            stray = bool(since) and not self._may_be_meant(order, since[0])
         if side * before < 0 <= side * after:
-            closings.append(order is not None and order.exectype == bt.Order.Limit)
+            closings.append(order)
         return stray
+
+    def _may_be_meant(self, order: Placed, closer: Placed | None) -> bool:
+        """Of an exit that opens a position, after `closer` has closed its own."""
+        if order.exectype in _AT_ONCE:
+            if closer is None or closer.exectype in _AT_ONCE or id(closer) not in self._exits:
+                return True
+            return not closer.has_parent and _style(closer) in self._entry_styles
+        is_grid = closer is not None and order.exectype == closer.exectype == bt.Order.Limit
+        return not order.has_parent and (is_grid or _style(order) in self._entry_styles)
 
 
 def _style(order: Placed) -> tuple[int, bool]:

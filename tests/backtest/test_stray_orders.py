@@ -38,6 +38,29 @@ def test_a_stop_placed_on_the_bar_of_the_close_is_found():
     assert harness(acts(plan), DOWN_THEN_UP).stray_fills == [StrayFill(5, "", -10, 90, "Stop", 1)]
 
 
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize("reverses", [False, True])
+def test_a_close_that_fills_after_the_stop_is_found(side, reverses):
+    gapped = scripted([100, 100, 100, 100 - 20 * side, 100])
+    leave = both(close, order(-10 * side)) if reverses else close
+    plan = {0: order(10 * side), 1: order(-10 * side, STOP, 100 - 10 * side), 2: leave}
+    [stray] = harness(acts(plan), gapped).stray_fills
+    assert (stray.bar, stray.size, stray.kind, stray[-1]) == (3, -10 * side, "Market", 2)
+
+
+@pytest.mark.parametrize("leave", [order(-20), both(close, order(-10))])
+def test_a_reversal_at_the_market_is_not(leave):
+    plan = {0: order(10, LIMIT, 101), 2: leave}
+    backtest = harness(acts(plan), DOWN_THEN_UP)
+    assert (sum(fill.size for fill in backtest.fills), backtest.stray_fills) == (-10, [])
+
+
+def test_market_orders_that_pass_through_zero_are_not():
+    plan = {0: order(10, LIMIT, 101), 1: order(-10, bt.Order.Close), 2: order(-10)}
+    backtest = harness(acts(plan), DOWN_THEN_UP)
+    assert (sum(fill.size for fill in backtest.fills), backtest.stray_fills) == (-10, [])
+
+
 def test_a_target_that_outlives_its_stop_is_found():
     plan = {0: order(10), 1: both(order(-10, STOP, 90), order(-10, LIMIT, 110))}
     assert harness(acts(plan), DOWN_THEN_UP).stray_fills == [StrayFill(6, "", -10, 110, "Limit", 1)]

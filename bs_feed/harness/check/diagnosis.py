@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bs_feed.backtest import METRICS
-from bs_feed.core.messages import Message, joined
+from bs_feed.core.messages import Message, joined, spelled
 from bs_feed.harness import defaults
 from bs_feed.harness.analysis.findings import real_rank
 from bs_feed.harness.analysis.real_backtest import RealBacktest
@@ -22,6 +22,7 @@ _BARELY, _BARELY_WITH_ONE_UNIT = 0.02, 0.1
 _TOO_GOOD_SHARPE, _TOO_GOOD_ERRORS = 1.0, 5.0
 _HIGH_LEVERAGE, _LEVERAGE_GROWTH = 2.0, 2.5
 _NOTABLE_SLIP, _NOTABLE_COST, _MANY_REJECTIONS, _LUCKY = 0.02, 0.02, 0.1, 0.95
+_LUCK_TEST = spelled("bs_feed.luck_test()", "bs-feed luck")
 
 show = METRICS["total_return"].format
 
@@ -43,10 +44,10 @@ class Diagnoser:
     settings: Settings
     markets: list[Evidence]
 
-    def flaws(self, look: LookAhead) -> list[Diagnosis]:
+    def flaws(self, look: LookAhead, samples: list[Evidence]) -> list[Diagnosis]:
         """Mistakes in the code, which no size would fix."""
         cheats = list(self._look_ahead(look)) or list(self._too_good())
-        return [*cheats, *self._stray_orders()]
+        return [*cheats, *self._stray_orders(samples)]
 
     def barely_invested(self) -> Iterator[Diagnosis]:
         market = self.markets[0]
@@ -189,7 +190,7 @@ class Diagnoser:
         if real and real.percentile >= _LUCKY:
             yield Diagnosis(
                 joined("lucky_history", [real_rank(real)]),
-                "That is an edge or it is luck. Do not plan on it before the luck test.",
+                Message("hint", "Run {how} to see if that is more than luck.", how=_LUCK_TEST),
                 "history",
                 0,
             )
@@ -230,8 +231,9 @@ class Diagnoser:
             )
             yield Diagnosis(text, advice, market.scenario, market.path_at(sums, 0.5))
 
-    def _stray_orders(self) -> Iterator[Diagnosis]:
-        for market in self.markets:
+    def _stray_orders(self, samples: list[Evidence]) -> Iterator[Diagnosis]:
+        """Some show only in a crash, which fills two exits at once."""
+        for market in samples:
             if found := {
                 path: x.stray_fills[0] for path, x in market.risks.items() if x.stray_fills
             }:
@@ -248,8 +250,9 @@ class Diagnoser:
                     bar=fill.bar,
                 )
                 advice = (
-                    "Keep each exit order, and call self.cancel(order) when the position closes. "
-                    "That works only from the bar after the order was made."
+                    "Cancel the other exits when you close. backtrader ignores self.cancel(order) "
+                    "on the bar on which the order was made. For that case, link the exits: "
+                    "self.close(oco=order)."
                 )
                 yield Diagnosis(text, advice, market.scenario, path, fill.bar)
                 return

@@ -1,7 +1,7 @@
 """The paths that a check has run in one scenario at one size, and what they show."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +18,7 @@ from bs_feed.harness.workers.protocol import Fault, Task
 _LOOKS = (40, 90, 130, 200, 300, 450, 800)
 
 
-@dataclass
+@dataclass(eq=False)
 class Evidence:
     scenario: str
     size: float = 1.0
@@ -89,13 +89,17 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Sampler:
+    """`samples` holds all the evidence that it has gathered, at any size."""
+
     run: Run
     progress: Progress
     limit: float
     most_paths: int
+    samples: list[Evidence] = field(default_factory=list)
 
-    def extend(self, samples: Iterable[Evidence], paths: int) -> None:
+    def extend(self, samples: Sequence[Evidence], paths: int) -> None:
         """Bring each up to so many paths."""
+        self.samples.extend([one for one in samples if one not in self.samples])
         tasks = [
             (one, Task(one.scenario, 0, one.first_path + i, self.run.warm_up, "risk", (one.size,)))
             for one in samples

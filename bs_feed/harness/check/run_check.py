@@ -38,6 +38,7 @@ _WRAPS = Message(
     "On its first bars the strategy looks back past the start, as close[-2] does on bar 0. "
     "backtrader then gives it the last bars of the data. Wait until len(self) is large enough.",
 )
+_FIX_FIRST = SafeSize(None, "Fix the cause below first, then check again.")
 _FLAWS = {
     "look_ahead": "The strategy reads the future, so none of its results is real.",
     "too_good": "The strategy profits where nobody can, so its results are not real.",
@@ -102,13 +103,14 @@ class _Check:
         idle = list(diagnoser.barely_invested())
         sampler.extend([self._moment], WORST_MOMENTS)
         sampler.extend(self._crises, _CRISIS_PATHS)
-        if not (diagnoser.flaws(look) or idle or self._moment.wiped_out):
+        if not (diagnoser.flaws(look, sampler.samples) or idle or self._moment.wiped_out):
             sampler.until_sure(markets)
-        flaws, worse = diagnoser.flaws(look), max(markets, key=lambda one: one.drawdown)
+        flaws = diagnoser.flaws(look, sampler.samples)
+        worse = max(markets, key=lambda one: one.drawdown)
         failures = list(diagnoser.failures([*markets, self._moment, *self._crises]))
         verdicts, unmet = self._judge_requirements()
         verdict, reason = self._verdict(flaws, failures, idle, verdicts, worse, look.is_random)
-        size = SafeSize(None, "Fix the cause below first, then check again.")
+        size = _FIX_FIRST
         if look.is_random:
             size = SafeSize(None, "Give the strategy's random numbers a seed, and check again.")
         elif unmet and not (flaws or failures or idle):
@@ -119,6 +121,8 @@ class _Check:
             size = SafeSize(1.0, Message("safe_size", advice))
         elif not (flaws or failures or idle or look.is_random or unmet):
             size = find_safe_size(sampler, markets, passes=verdict == "pass")
+            if flaws := diagnoser.flaws(look, sampler.samples):  # on one of the new paths
+                verdict, reason, size = "fail", _FLAWS[flaws[0].text.code], _FIX_FIRST
             if self._requirements and size.size not in (None, 1.0):
                 template = "{advice} Your own requirements were tested only at today's size."
                 size = size._replace(advice=Message("safe_size", template, advice=size.advice))
@@ -250,7 +254,13 @@ class _Check:
             )
         if not all(one.sure for one in verdicts):
             return "unclear", "The paths are too few to be sure of your requirements."
-        return "pass", f"{figure}, within your {100 * limit:g}%."
+        return "pass", f"{figure}, within your {100 * limit:g}%.{self._over_the_run()}"
+
+    def _over_the_run(self) -> str:
+        """Bad years add up, and a reader may take the limit for the most that can be lost."""
+        years = self._settings.bars / self._settings.bars_per_year
+        deepest = max(np.quantile(one.metric("max_drawdown"), 0.95) for one in self._markets)
+        return f" Over {years:.1f} years, one run in 20 falls {show(deepest)}." * (years > 1.1)
 
     def _findings(self, found: list[Diagnosis]) -> list[Finding]:
         warm_up = self._run.warm_up

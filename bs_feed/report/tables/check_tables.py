@@ -20,8 +20,8 @@ _DOUBTS = {
     "paths_failed": "some backtests failed",
 }
 _EVENTS = (
-    "Years are crises like the real ones. squeeze is a sudden rise, and worst-moment is a crash "
-    "against your largest position."
+    "1987 to 2022 are simulated crises like the real ones. squeeze is a sudden rise, and "
+    "worst-moment is a crash against your largest position."
 )
 _REAL_METRICS = ("total_return", "max_drawdown", "intrabar_drawdown", "peak_leverage", "trades")
 

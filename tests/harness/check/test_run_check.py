@@ -10,6 +10,8 @@ import pytest
 import bs_feed
 from bs_feed import BsFeedWarning, InputError, Market, StrategyError
 from bs_feed.cli import main
+from bs_feed.harness.check.evidence import Evidence
+from bs_feed.harness.check.safe_size import SafeSize
 from tests.harness.helpers import Inline, read_line
 
 WILD = Market(sigma=0.03, law="normal")
@@ -235,3 +237,58 @@ def test_the_replay_call_of_a_cerebro_can_be_pasted_and_shows_the_fall():
         played = eval(finding.replay)
     shown = finding._excerpt.equity
     assert played.equity.iloc[shown.index].tolist() == shown.tolist()
+
+
+class CancelsTooSoon(bt.Strategy):
+    """After its first trade, a stop is new when it is cancelled. A gap then fills both exits."""
+
+    params = (("linked", False),)
+
+    def notify_order(self, order):
+        if order.status == order.Completed and order.isbuy():
+            price = order.executed.price * 0.8
+            self.exit = self.sell(size=order.size, exectype=bt.Order.Stop, price=price)
+        elif order.status == order.Completed:
+            self.cancel(self.exit)
+
+    def next(self):
+        if self.position.size > 0 and len(self) > 5:
+            self.cancel(self.exit)
+            self.close(oco=self.exit if self.p.linked else None)
+        elif len(self) % 10 == 1:
+            self.buy(size=300 if len(self) > 1 else 100)
+
+
+def test_a_double_exit_that_only_a_crash_shows_is_a_flaw_and_the_advice_fixes_it():
+    calm = Market(sigma=0.02, law="normal")
+    result = check(CancelsTooSoon, market=calm)
+    assert (result.verdict, result.safe_size) == ("fail", None)
+    finding = result.findings[0]
+    assert (finding.code, finding.scenario) == ("stray_orders", "worst-moment")
+    assert "oco=" in finding.advice
+    assert "stray_orders" not in codes(check(CancelsTooSoon, market=calm, params={"linked": True}))
+
+
+def test_a_flaw_on_the_paths_that_confirm_a_size_fails_the_check(monkeypatch):
+    def search(sampler, markets, passes):
+        sampler.extend([Evidence("worst-moment", 2.0, 1000)], 2)
+        return SafeSize(2.0, "Trade more.")
+
+    for paths in ("WORST_MOMENTS", "_CRISIS_PATHS"):
+        monkeypatch.setattr(f"bs_feed.harness.check.run_check.{paths}", 0)
+    monkeypatch.setattr("bs_feed.harness.check.run_check.find_safe_size", search)
+    result = check(CancelsTooSoon, market=Market(sigma=0.02, law="normal"), max_drawdown=0.9)
+    assert (result.verdict, result.safe_size, codes(result)[0]) == ("fail", None, "stray_orders")
+    assert result.findings[0].path == 1000
+
+
+def test_a_pass_also_gives_the_drawdown_over_the_whole_run():
+    market, options = Market(sigma=0.01, law="normal"), {"params": {"share": 0.3}, "bars": 756}
+    result = check(Steady, market=market, paths=90, **options)
+    assert result.verdict == "pass"
+    stressed = bs_feed.stress(
+        Steady, market=market, scenarios="baseline", paths=90, seed=1, executor=Inline(), **options
+    )
+    whole = stressed.paths["max_drawdown"].quantile(0.95)
+    assert whole > result.drawdown
+    assert result.reason.endswith(f"Over 3.0 years, one run in 20 falls {whole:.1%}.")
