@@ -151,7 +151,7 @@ def real_rank(real: RealBacktest, settings: Settings) -> str:
     where = "" if real.scenario == defaults.UNCERTAIN else f" in the scenario {real.scenario}"
     rank = f"{100 * real.percentile:.0f}"
     text = (
-        f"The real backtest returned {percent(real.curve[-1] - 1)}{span}. That beats {rank}% of "
+        f"The real backtest returned {percent(real._return)}{span}. That beats {rank}% of "
         f"the synthetic paths (percentile {rank}{where})."
     )
     if real.scenario == defaults.UNCERTAIN:

@@ -10,6 +10,8 @@ import bs_feed
 from bs_feed import Bootstrap, BsFeedWarning, InputError, LongMemory, Market
 from bs_feed.backtest.fast.engine import FastCerebro
 from bs_feed.harness import defaults
+from bs_feed.harness.analysis.findings import real_rank
+from bs_feed.harness.analysis.real_backtest import RealBacktest
 from bs_feed.harness.runs.named_market import NamedMarket
 from bs_feed.market.history import RealHistory
 from tests.backtest.helpers import stock
@@ -157,3 +159,10 @@ def test_a_script_that_does_without_a_column_in_silence_is_noticed():
     cerebro.addstrategy(Forgives)
     warnings = unwarned(cerebro, market=MARKET, scenarios="baseline", paths=1).warnings
     assert "other_columns" in [warning.code for warning in warnings]
+
+
+@pytest.mark.parametrize(("end", "shown"), [(1.7455, "74.5%"), (1.2, "20.0%")])
+def test_the_real_return_is_rounded_once(end, shown):
+    metrics = {"total_return": 0.745469}
+    real = RealBacktest(metrics=metrics, bars=[9], curve=[end], scenario="baseline", percentile=0.5)
+    assert f"returned {shown} in 10 bars" in real_rank(real)

@@ -81,15 +81,13 @@ def too_good(cell: ScenarioResults) -> Message | None:
 
 
 def real_rank(real: RealBacktest) -> Message:
-    # The curve is rounded, and ends early if the paths are shorter than the real prices.
-    whole, end = real.metrics["total_return"], real.curve[-1]
     return Message(
         "real_backtest",
         "The real backtest returned {made} in {bars:,} bars, which beats {share:.0%} of the "
         "synthetic paths in the scenario {scenario}.{wiped}",
         scenario=real.scenario,
         bars=real.bars[-1] + 1,
-        made=show(whole if math.isclose(1 + whole, end, rel_tol=1e-4) else end - 1),
+        made=show(real._return),
         share=real.percentile,
         wiped=" It was wiped out inside a bar." if real.metrics.get("liquidated") else "",
     )

@@ -1,5 +1,6 @@
 """The backtest on the real prices, set against the synthetic paths."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,12 @@ class RealBacktest:
     curve: list[float]
     scenario: str
     percentile: float
+
+    @property
+    def _return(self) -> float:
+        """By the last of `bars`. `curve` is rounded, so the metric is used if they end together."""
+        whole, end = float(self.metrics["total_return"]), self.curve[-1]
+        return whole if math.isclose(1 + whole, end, rel_tol=1e-4) else end - 1
 
 
 def real_excerpt(measures: Measures) -> dict[str, Any]:
