@@ -78,6 +78,7 @@ def measure(
         orders=orders,
         fills=fills,
         stray_fills=strays,
+        unlinked_exits=_bars(record, record.unlinked_exits),
         trades=trades,
         metrics=compute_metrics(
             equity=equity[first:],

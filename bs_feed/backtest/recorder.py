@@ -27,6 +27,19 @@ def asset_of(feed: Any) -> str:
     return str(vars(feed).get("_bs_feed_asset", feed._name))
 
 
+def _leaves_a_stop(order: Any) -> bool:
+    """Whether an earlier stop that would do the same is still waiting. A gap could fill both."""
+    waiting = order.owner.broker.pending if order.owner is not None else ()
+    return any(
+        other.exectype in _STOPS
+        and other.ref < order.ref
+        and other.data is order.data
+        and other.active()
+        and math.isclose(other.size, order.size)
+        for other in waiting
+    )
+
+
 class Recorder:
     """The account at each step of the engine, and what became of its orders.
 
@@ -46,6 +59,7 @@ class Recorder:
         self.fills: list[Filled] = []
         self.trades: list[Any] = []
         self.stop_slippages: list[tuple[float, float]] = []  # each with its date
+        self.unlinked_exits: list[float] = []  # dates of closing fills that left a stop waiting
         self.rejections: list[float] = []  # dates
         self.liquidations: list[int] = []  # steps
         self.forced: set[int] = set()  # the references of the orders that liquidate
@@ -106,6 +120,8 @@ class Recorder:
         if order.exectype in _STOPS:
             beyond = (bit.price / order.created.price - 1) * math.copysign(1, bit.size)
             self.stop_slippages.append((bit.dt, max(0.0, beyond)))
+        elif placed and order.exectype in _UNPRICED and not bit.psize and _leaves_a_stop(order):
+            self.unlinked_exits.append(bit.dt)
 
     def note_trades(self, trades: Sequence[Any]) -> None:
         """Take in the trades that a strategy is about to be told of."""

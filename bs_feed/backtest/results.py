@@ -75,5 +75,6 @@ class Backtest:
     orders: list[OrderRecord]
     fills: list[Fill]
     stray_fills: list[StrayFill]
+    unlinked_exits: list[int]  # the bars on which a market order closed, but left its stop waiting
     trades: list[Trade]
     metrics: dict[str, float | int | bool]

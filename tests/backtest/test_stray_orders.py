@@ -61,6 +61,21 @@ def test_market_orders_that_pass_through_zero_are_not():
     assert (sum(fill.size for fill in backtest.fills), backtest.stray_fills) == (-10, [])
 
 
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize(
+    ("plan", "bars"),
+    [
+        ({0: order(10), 1: order(-10, STOP, 50), 2: close}, [3]),
+        ({0: order(-10), 1: order(10, STOP, 150), 2: close}, [3]),
+        ({0: order(10), 1: order(-20, STOP, 50), 2: close}, []),
+        ({0: order(10), 1: both(close, order(-10, STOP, 50))}, []),
+        ({0: order(10), 1: order(10, STOP, 150), 2: close}, []),
+    ],
+)
+def test_a_close_that_leaves_its_stop_waiting_is_noted(plan, bars, plain):
+    assert harness(acts(plan), DOWN_THEN_UP, plain=plain).unlinked_exits == bars
+
+
 def test_a_target_that_outlives_its_stop_is_found():
     plan = {0: order(10), 1: both(order(-10, STOP, 90), order(-10, LIMIT, 110))}
     assert harness(acts(plan), DOWN_THEN_UP).stray_fills == [StrayFill(6, "", -10, 110, "Limit", 1)]

@@ -44,7 +44,7 @@ class PathRisk(NamedTuple):
             sum of their squares, and their number.
         costs: The commission, a year, as a share of the mean equity.
         one_unit: Whether every fill was of backtrader's default size.
-        stray_fills: The first, if there is any.
+        stray_fills, unlinked_exits: The first, if there is any.
     """
 
     measures: Measures
@@ -56,6 +56,7 @@ class PathRisk(NamedTuple):
     costs: float
     one_unit: bool
     stray_fills: list[Any]
+    unlinked_exits: list[int]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -111,6 +112,7 @@ class CheckJob(Job):
             costs=backtest.costs / backtest.equity.mean() * a_year / len(backtest.equity),
             one_unit=all(abs(fill.size) == 1 for fill in backtest.fills),
             stray_fills=backtest.stray_fills[:1],
+            unlinked_exits=backtest.unlinked_exits[:1],
         )
 
 

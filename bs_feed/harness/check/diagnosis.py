@@ -22,6 +22,10 @@ _BARELY, _BARELY_WITH_ONE_UNIT = 0.02, 0.1
 _TOO_GOOD_SHARPE, _TOO_GOOD_ERRORS = 1.0, 5.0
 _HIGH_LEVERAGE, _LEVERAGE_GROWTH = 2.0, 2.5
 _NOTABLE_SLIP, _NOTABLE_COST, _MANY_REJECTIONS, _LUCKY = 0.02, 0.02, 0.1, 0.95
+_LINK_EXITS = (
+    "Cancel the other exits when you close. backtrader ignores self.cancel(order) on the bar on "
+    "which the order was made. For that case, link the exits: self.close(oco=order)."
+)
 _LUCK_TEST = spelled("bs_feed.luck_test()", "bs-feed luck")
 
 show = METRICS["total_return"].format
@@ -147,6 +151,22 @@ class Diagnoser:
                 advice = "Do not add to losing positions. Limit the total to a share of equity."
                 yield Diagnosis(text, advice, market.scenario, market.path_at(peaks, 0.9))
 
+    def unlinked_exits(self) -> Iterator[Diagnosis]:
+        """The cause of a double exit, which is seen far more often than the gap that it needs."""
+        market = self.markets[0]
+        if found := {n: x.unlinked_exits[0] for n, x in market.risks.items() if x.unlinked_exits}:
+            path, bar = next(iter(found.items()))
+            text = Message(
+                "unlinked_exits",
+                "On {paths} of {total} paths a stop is still waiting when a market order closes "
+                "its position, as on bar {bar}. A gap could fill both, and so open the opposite "
+                "position. That is too rare to show in the figures.",
+                paths=len(found),
+                total=len(market.risks),
+                bar=bar,
+            )
+            yield Diagnosis(text, _LINK_EXITS, market.scenario, path, bar)
+
     def remarks(self, real: RealBacktest | None) -> Iterator[Diagnosis]:
         """What does not decide the verdict."""
         market = self.markets[0]
@@ -249,12 +269,7 @@ class Diagnoser:
                     side="long" if fill.size > 0 else "short",
                     bar=fill.bar,
                 )
-                advice = (
-                    "Cancel the other exits when you close. backtrader ignores self.cancel(order) "
-                    "on the bar on which the order was made. For that case, link the exits: "
-                    "self.close(oco=order)."
-                )
-                yield Diagnosis(text, advice, market.scenario, path, fill.bar)
+                yield Diagnosis(text, _LINK_EXITS, market.scenario, path, fill.bar)
                 return
 
 

@@ -137,6 +137,7 @@ class _Check:
             *failures,
             *idle,
             *(() if flaws else diagnoser.runaway_leverage()),
+            *(() if flaws else diagnoser.unlinked_exits()),
             *diagnoser.wiped_out([self._moment, *self._crises, *markets]),
             *diagnoser.drawdown(worse, limit, self._horizon),
             *unmet,

@@ -292,3 +292,9 @@ def test_a_pass_also_gives_the_drawdown_over_the_whole_run():
     whole = stressed.paths["max_drawdown"].quantile(0.95)
     assert whole > result.drawdown
     assert result.reason.endswith(f"Over 3.0 years, one run in 20 falls {whole:.1%}.")
+
+
+def test_exits_that_a_gap_could_both_fill_are_named_even_if_no_gap_does():
+    calm = Market(sigma=0.002, law="normal")
+    assert codes(check(CancelsTooSoon, market=calm)) == ["unlinked_exits"]
+    assert codes(check(CancelsTooSoon, market=calm, params={"linked": True})) == []
