@@ -9,7 +9,7 @@ import backtrader as bt
 
 from bs_feed.backtest import costs, scaling
 from bs_feed.backtest.fast.eligibility import overrides
-from bs_feed.backtest.fast.lines import naive_dates
+from bs_feed.backtest.fast.lines import naive_date
 from bs_feed.backtest.intrabar import worst_loss
 from bs_feed.backtest.recorder import STEP, Recorder
 
@@ -107,7 +107,7 @@ def broker_step(cerebro: Any) -> Callable[[float], bool]:
             else:
                 unlevered += worth
             position.adjbase = close
-            position.datetime = naive_dates[date] if dates._tz is None else dates.datetime()
+            position.datetime = naive_date(date) if dates._tz is None else dates.datetime()
 
             if valued_at.get(feed) != date:
                 valued_at[feed], open_ = date, opens.array[index]

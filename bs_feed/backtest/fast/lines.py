@@ -2,6 +2,7 @@
 
 import array
 import datetime
+import functools
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -85,26 +86,18 @@ def _operation(self: Any, other: Any, operation: Any, r: bool = False, intify: b
     return operation(other, self[0]) if r else operation(self[0], other)
 
 
-class _NaiveDates(dict[float, datetime.datetime]):
-    """Every path of a run has the same dates. A look-up here takes half of `lru_cache`'s time."""
-
-    def __missing__(self, date: float) -> datetime.datetime:
-        if len(self) >= DATES_REMEMBERED:
-            self.clear()
-        moment: datetime.datetime = self.setdefault(date, _stock_num2date(date))
-        return moment
+# Every path of a run has the same dates.
+naive_date = functools.lru_cache(maxsize=DATES_REMEMBERED)(_stock_num2date)
 
 
-naive_dates = _NaiveDates()
-
-
-def num2date(x: float, tz: Any = None, naive: bool = True) -> Any:
-    return naive_dates[x] if tz is None else _stock_num2date(x, tz, naive)
+def num2date(x: float, tz: Any = None, naive: bool = True) -> datetime.datetime:
+    moment: datetime.datetime = naive_date(x) if tz is None else _stock_num2date(x, tz, naive)
+    return moment
 
 
 def _datetime(self: Any, ago: int = 0, tz: Any = None, naive: bool = True) -> Any:
     if tz is None and self._tz is None:
-        return naive_dates[self.array[self._idx + ago]]
+        return naive_date(self.array[self._idx + ago])
     return _stock_num2date(self.array[self._idx + ago], tz or self._tz, naive)
 
 
